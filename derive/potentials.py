@@ -1,0 +1,34 @@
+"""The energies of the shipped models, in units of kT.
+
+An entry in `LINKS` is all the mathematics that a link potential needs. Its derivatives, its greatest force,
+its asymptotic series and its sampling kernels follow from the energy.
+"""
+
+import sympy as sp
+
+from .symbols import stretch, theta
+
+stiffness, depth, bending_stiffness = sp.symbols("stiffness depth bending_stiffness", positive=True)
+
+LINKS: dict[str, sp.Expr] = {
+    "Harmonic": stiffness * (stretch - 1) ** 2 / 2,
+    "Morse": depth * (1 - sp.exp(-sp.sqrt(stiffness / (2 * depth)) * (stretch - 1))) ** 2,
+    "LennardJones": stiffness * (stretch**-6 - 1) ** 2 / 72,
+    "LogSquared": stiffness * sp.log(stretch) ** 2 / 2,
+}
+
+WORM_LIKE: sp.Expr = bending_stiffness * (1 - sp.cos(theta))
+
+
+def derivatives(energy: sp.Expr, highest: int) -> list[sp.Expr]:
+    """βu′, βu″, … as functions of the stretch."""
+    found = [energy]
+    for _ in range(highest):
+        found.append(found[-1].diff(stretch))
+    return found[1:]
+
+
+def shape(energy: sp.Expr, highest: int) -> list[sp.Expr]:
+    """The derivatives a₃, a₄, … of the shape βu/κ at λ = 1, where κ = βu″(1)."""
+    at_rest = [derivative.subs(stretch, 1) for derivative in derivatives(energy, highest)]
+    return [sp.cancel(value / at_rest[1]) for value in at_rest[2:]]
