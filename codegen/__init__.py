@@ -1,0 +1,18 @@
+"""From SymPy expressions to source text, in stages.
+
+| stage | module | takes | gives |
+|---|---|---|---|
+| small-force series | `series` | a closed-form ln Z | its Taylor coefficients, as assignments |
+| stable form | `stable` | a closed-form ln Z | that series, and a large-force form that cannot overflow |
+| printing | `printing` | expressions | lines of Python, with common subexpressions named |
+| elementary functions | `approximations` | mpmath | polynomials that let numba vectorise exp, log, cos, erfc |
+| rendering | `evaluators`, `formulas`, `kernels` | the above | a module, through a template in `templates/` |
+| shipping | `shipped` | the definitions | every file of `polystretch.generated` |
+
+A back end is a table of function names in `printing` and a template.
+"""
+
+from .evaluators import closed_form_module
+from .shipped import generated_sources
+
+__all__ = ["closed_form_module", "generated_sources"]

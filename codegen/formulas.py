@@ -1,0 +1,156 @@
+"""Modules of plain formulas, which need no special care at small or large forces."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from polystretch.derive import balanced, general, geometry, potentials
+from polystretch.derive.definitions import Definitions
+from polystretch.derive.laplace import link_series, shape_symbols
+from polystretch.derive.symbols import cosine, eta, kappa, load, stretch, theta
+
+from .printing import operation_count, returning
+from .rendering import render
+from .stable import quantities
+
+# One more than the highest order on offer, so that every order can estimate its error from the next.
+SERIES_ORDER = 5
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One generated function."""
+
+    name: str
+    doc: str
+    arguments: Sequence[sp.Symbol]
+    results: Any
+
+
+def _sorted(symbols: set[sp.Symbol]) -> list[sp.Symbol]:
+    return sorted(symbols, key=lambda symbol: (len(symbol.name), symbol.name))
+
+
+def _module(title: str, formulas: list[Formula], backend: str = "numpy") -> str:
+    functions = [
+        {
+            "name": formula.name,
+            "doc": formula.doc,
+            "arguments": [str(symbol) for symbol in formula.arguments],
+            "body": returning(formula.results, backend),
+            "operations": operation_count(sp.flatten([formula.results])),
+        }
+        for formula in formulas
+    ]
+    return render("formulas", title=title, functions=functions, backend=backend)
+
+
+def general_theory(definitions: Definitions, backend: str) -> str:
+    """The first-order theory as a function of a reference chain's cumulants."""
+    log_z = general.log_partition(1, None, definitions)
+    at_zero = general.log_partition_series(1, None, definitions)[1].subs(eta, 0) / kappa
+    docs = {"extension": "γ", "compliance": "dγ/dη", "free_energy": "−ln[Z(η)/Z(0)] / N"}
+    formulas = []
+    for name, value in quantities(log_z - at_zero, eta).items():
+        plain = general.with_plain_symbols(value)
+        arguments = [eta, kappa, *_sorted(plain.free_symbols - {eta, kappa})]
+        formulas.append(Formula(name, f"{docs[name]}, through 1/κ.", arguments, plain))
+    title = (
+        "The first-order theory for harmonic links on any rigid reference chain.\n\n"
+        "With Sₚ = Σ cosᵖθᵢ in the rigid chain at force η, each argument k is a joint cumulant over N:\n"
+        "k1 = ⟨S₁⟩/N = γ₀, k2 = ⟨S₂⟩/N, k11 = var(S₁)/N = γ₀′, k12 = cov(S₁, S₂)/N, and so on.\n"
+        "k0 is ln[Z₀(η)/Z₀(0)] / N."
+    )
+    return _module(title, formulas, backend)
+
+
+def laplace_terms(definitions: Definitions) -> str:
+    """The polynomials qₖ(x), for a general potential."""
+    shape = shape_symbols(SERIES_ORDER)
+    formulas = []
+    for k, term in enumerate(link_series(SERIES_ORDER, shape, definitions), start=1):
+        # The constant term cancels against Z(0), and takes the highest derivative with it.
+        coefficients = sp.Poly(term, load).all_coeffs()[-2::-1]
+        doc = f"The coefficients of x, x², … in q{k}(x)."
+        formulas.append(Formula(f"q{k}", doc, shape[: 2 * k - 1], coefficients))
+    title = (
+        "One link under the load x = η cos θ has ln w(x) ~ x + const + Σ qₖ(x)/κᵏ.\n\n"
+        "The arguments are the third and higher derivatives of the shape βu/κ at λ = 1."
+    )
+    return _module(title, formulas)
+
+
+def link_integrand(definitions: Definitions) -> str:
+    """One link's factor in Z, apart from its own energy."""
+    factor = sp.expand_log(sp.log(definitions.link_factor.subs(cosine, load / eta)), force=True)
+    formula = Formula("log_factor", "The logarithm of the Jacobian, plus the work.", [stretch, load], factor)
+    return _module("The integrand of one link's weight w(x) = ∫ exp(log_factor − βu) dλ.", [formula])
+
+
+def balanced_theory(definitions: Definitions) -> str:
+    """The high-force form."""
+    form = balanced.balanced(definitions)
+    energy, rigid, square = balanced.energy, balanced.rigid, balanced.mean_square
+    return _module(
+        "The expansion about the stretch at which a link balances its mean load.\n\n"
+        "u0, u1, … are βu and its derivatives at that stretch. z0, z1, … are the rigid chain's ln Z₀ / N and\n"
+        "its derivatives, and m0, m1, … its ⟨cos²θ⟩ and its derivatives, at the force η × stretch.",
+        [
+            Formula(
+                "imbalance",
+                "What vanishes at the balanced stretch, and its derivative in the stretch.",
+                [eta, *energy[1:3], *rigid[1:3]],
+                [form.imbalance, form.imbalance_slope],
+            ),
+            Formula(
+                "response",
+                "ln Z / N up to a constant, γ and dγ/dη.",
+                [eta, stretch, *energy, *rigid, *square],
+                [form.log_partition, form.extension, form.compliance],
+            ),
+        ],
+    )
+
+
+def energies() -> str:
+    """Each shipped energy, with the derivatives that the solvers and the series ask for."""
+    formulas = []
+    for name, energy in potentials.LINKS.items():
+        parameters = sorted(energy.free_symbols - {stretch}, key=str)
+        stem = re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
+        slopes = potentials.derivatives(energy, 4)
+        shape = potentials.shape(energy, 2 * SERIES_ORDER + 1)
+        formulas += [
+            Formula(f"{stem}_energy", f"βu(λ) of a {name} link.", [stretch, *parameters], energy),
+            Formula(f"{stem}_derivatives", "The first four derivatives of βu.", [stretch, *parameters], slopes),
+            Formula(f"{stem}_shape", "The third and higher derivatives of βu/κ at λ = 1.", parameters, shape),
+        ]
+    arguments = [theta, potentials.bending_stiffness]
+    formulas.append(Formula("worm_like_energy", "βU(θ) of a worm-like joint.", arguments, potentials.WORM_LIKE))
+    return _module("The energies of the shipped links and joints, in units of kT.", formulas)
+
+
+def frames() -> str:
+    """The step from one link's frame to the next."""
+    g = geometry
+    seen = list(g.in_next_frame())
+    return _module(
+        "How one link follows another, across the joint angle θ and the torsion φ (trans is 0).",
+        [
+            Formula(
+                "in_next_frame",
+                "A vector, (x, y, z) in a link's frame, as the next link sees it.",
+                [g.x, g.y, g.z, g.cos_theta, g.sin_theta, g.cos_phi, g.sin_phi],
+                seen,
+            ),
+            Formula(
+                "next_cosine",
+                "The next link's cosine to the force, where this link has sine x and cosine z.",
+                [g.x, g.z, g.cos_theta, g.sin_theta, g.cos_phi],
+                seen[2].subs(g.y, 0),
+            ),
+        ],
+    )
