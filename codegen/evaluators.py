@@ -65,12 +65,14 @@ class Tables:
     coefficient], highest power first, in a variable that runs from −½ to ½ over the panel. The extension is
     stored over η and the free energy over η², which keeps both accurate as η → 0. `covariance`, where the
     reference was sampled, maps a quantity to [power, power, node] on nodes equally spaced in u.
+    `breaking_ratio` is the greatest force that a link can bear, over κ.
     """
 
     model: str
     order: int
     min_force: float
     max_force: float
+    breaking_ratio: float
     scale: float
     accuracy: float
     polynomials: dict[str, NDArray[np.float64]]

@@ -79,13 +79,16 @@ def _hoist(expression: sp.Expr, variable: sp.Symbol, constants: dict[sp.Expr, sp
     if expression.is_Add or expression.is_Mul:
         fixed, varying = expression.as_independent(variable, as_Add=expression.is_Add)
         parts = (fixed, *expression.func.make_args(varying))
+    if expression.is_Pow and expression.exp.is_Integer and expression.exp < -1:
+        # 1/x² as (1/x)²: a division costs as much as ten multiplications.
+        return sp.UnevaluatedExpr(1 / _hoist(expression.base, variable, constants)) ** -expression.exp
     if isinstance(expression, sp.erfc):
         return sp.erfc(_hoist(parts[0], variable, constants), evaluate=False)
     return expression.func(*(_hoist(part, variable, constants) for part in parts)) if parts else expression
 
 
 def assign(
-    assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, indent: int = 4, prefix: str | None = "t"
+    assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, prefix: str | None = "t"
 ) -> list[str]:
     """Lines that make the assignments in order. With a `prefix`, common subexpressions get names from it.
 
@@ -106,7 +109,7 @@ def assign(
             if symbol in shared:
                 emit(symbol, shared.pop(symbol))
         start = "return " if target == "return" else f"{target} = "
-        lines.extend(_statement(start, printer.doprint(value), indent))
+        lines.extend(_statement(start, printer.doprint(value), 4))
 
     for target, value in pairs:
         emit(target, value)

@@ -5,7 +5,7 @@ import sympy as sp
 from polystretch.derive import fjc
 from polystretch.derive.definitions import PAPER, Definitions
 
-from . import formulas
+from . import formulas, kernels
 from .evaluators import closed_form_module
 from .rendering import render
 
@@ -31,6 +31,7 @@ def generated_sources(definitions: Definitions = PAPER) -> dict[str, str]:
         "laplace_terms": formulas.laplace_terms(definitions),
         "link_integrand": formulas.link_integrand(definitions),
     }
+    modules |= {name: kernels.kernel_module(spec, definitions) for name, spec in kernels.SHIPPED.items()}
     for backend, suffix in (("numpy", ""), ("numba", "_numba")):
         modules["general_theory" + suffix] = formulas.general_theory(definitions, backend)
         for name, (title, log_z) in closed_forms.items():

@@ -74,7 +74,12 @@ def _scaled(log_z: sp.Expr, eta: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
         ratio = ratio.subs(sp.exp(-eta), decay)
         limit = sp.expand(sp.cancel(ratio.subs(decay, 0)))
         above, below = sp.fraction(sp.cancel(ratio - limit))
-        varying += limit + (sp.factor(above) / sp.factor_terms(below)).subs(decay, sp.exp(-eta))
+        content, factors = sp.sqf_list(below, decay)
+        for factor, power in factors:
+            sign = -1 if factor.subs(decay, 0).is_negative else 1  # as in the logarithm, to share a division
+            above /= sign**power
+            content *= (sign * factor) ** power
+        varying += limit + (sp.factor(above) / content).subs(decay, sp.exp(-eta))
     return varying, constant
 
 
@@ -85,7 +90,7 @@ def _share_exponentials(expression: sp.Expr, eta: sp.Symbol) -> sp.Expr:
         return expression
     slowest = sp.gcd(list(rates.values()))
     decay = sp.UnevaluatedExpr(sp.exp(-slowest * eta))
-    return sp.signsimp(expression.xreplace({node: decay ** (rate / slowest) for node, rate in rates.items()}))
+    return expression.xreplace({node: decay ** (rate / slowest) for node, rate in rates.items()})
 
 
 def stabilise(log_z: sp.Expr, eta: sp.Symbol) -> StableForm:

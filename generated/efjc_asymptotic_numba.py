@@ -109,17 +109,17 @@ def _small_extension(eta: Values, series: tuple[Values, ...]) -> Values:
 
 @_inline
 def _large_extension(eta: Values, kappa: Values) -> Values:
-    """No exponential here grows with η. Operations: 26."""
+    """No exponential here grows with η. Operations: 24."""
     t0 = 1/kappa
     p0 = t0 + 1
     p1 = t0
     p2 = 2*t0
     p3 = 4*t0
     t1 = _exp(-2*eta)
-    t2 = t1 - 1
-    t3 = t1/t2
+    t2 = 1/(1 - t1)
+    t3 = t1*t2
     t4 = eta*p3
-    return eta*p1 + p0 - p2*t3 - t1**2*t4/t2**2 + 2*t1/(1 - t1) + t3*t4 - 1/eta
+    return eta*p1 + p0 + p2*t3 - t1**2*t4*t2**2 - t3*t4 + 2*t3 - 1/eta
 
 
 @_compiled
@@ -161,10 +161,11 @@ def _large_compliance(eta: Values, kappa: Values) -> Values:
     p2 = 16*t0
     p3 = 24*t0
     t1 = _exp(-2*eta)
-    t2 = 1 - t1
-    t3 = t1/t2
-    t4 = t1**2/t2**2
-    return eta*p1*t3 + eta*p2*t1**3/t2**3 + eta*p3*t4 + p0 - p1*t3 - p1*t4 - 4*t3 - 4*t4 + 1/eta**2
+    t2 = 1/(1 - t1)
+    t3 = t1*t2
+    t4 = t2
+    t5 = t1**2*t4**2
+    return eta*p1*t3 + eta*p2*t1**3*t4**3 + eta*p3*t5 + p0 - p1*t3 - p1*t5 - 4*t3 - 4*t5 + ((1/eta))**2
 
 
 @_compiled
@@ -199,14 +200,15 @@ def _small_free_energy(eta: Values, series: tuple[Values, ...]) -> Values:
 
 @_inline
 def _large_free_energy(eta: Values, kappa: Values) -> Values:
-    """No exponential here grows with η. Operations: 23."""
+    """No exponential here grows with η. Operations: 22."""
     t0 = 1/kappa
     p0 = t0 + _log(2)
     p1 = t0
     p2 = (1/2)*t0
     p3 = 2*t0
     t1 = _exp(-2*eta)
-    return -eta**2*p2 - eta*p1 + eta*p3*t1/(t1 - 1) - eta + p0 + _log(eta) - _log(1 - t1)
+    t2 = 1 - t1
+    return -eta**2*p2 - eta*p1 - eta*p3*t1/t2 - eta + p0 + _log(eta) - _log(t2)
 
 
 @_compiled

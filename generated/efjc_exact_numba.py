@@ -296,7 +296,7 @@ def _large_extension(eta: Values, kappa: Values) -> Values:
     t11 = _exp(-2*eta)
     return (
         eta*p0 + 1 + (-p4*t11*t7*_exp(-1/2*t8**2) + p4*t3*_exp(-1/2*t5**2) - 2*t10*t11 + t11*t9 - t6
-        + 2)/(t10*t11 - t3*(t6 - 2)) - 1/eta
+        + 2)/(t10*t11 + t3*(2 - t6)) - 1/eta
     )
 
 
@@ -356,14 +356,14 @@ def _large_compliance(eta: Values, kappa: Values) -> Values:
     t13 = t10*t12
     t14 = _exp(-2*eta)
     t6 = eta + kappa
-    t15 = t13*t14 - t6*t9
+    t15 = 1/(t13*t14 - t6*t9)
     t16 = _exp(-1/2*t8**2)
     t17 = t16*t6
     t18 = _exp(-1/2*t11**2)
     t19 = t10*t18
     return (
-        p0 + (-p4*t14*t18 + p4*t16 + p5*t11*t14*t19 - p5*t17*t8 + p6*t14*t19 - 4*t12*t14 + 4*t13*t14)/t15
-        - (p7*t14*t19 - p7*t17 - t12*t14 + 2*t13*t14 + t9)**2/t15**2 + 1/eta**2
+        p0 + t15*(-p4*t14*t18 + p4*t16 + p5*t11*t14*t19 - p5*t17*t8 + p6*t14*t19 - 4*t12*t14 + 4*t13*t14)
+        - (p7*t14*t19 - p7*t17 - t12*t14 + 2*t13*t14 + t9)**2*t15**2 + ((1/eta))**2
     )
 
 
@@ -415,8 +415,8 @@ def _large_free_energy(eta: Values, kappa: Values) -> Values:
     p4 = (1/2)*t0
     t8 = eta*p3
     return (
-        -(eta**2*p4 + eta + p0 - _log(eta) + _log((eta - kappa)*_erfc(p1*(-p2 + t8))*_exp(-2*eta) - (eta
-        + kappa)*(_erfc(p1*(p2 + t8)) - 2)))
+        -(eta**2*p4 + eta + p0 - _log(eta) + _log((2 - _erfc(p1*(p2 + t8)))*(eta + kappa) + (eta
+        - kappa)*_erfc(p1*(-p2 + t8))*_exp(-2*eta)))
     )
 
 

@@ -1,0 +1,1 @@
+"""Joints and links: frozen values that check their arguments."""

@@ -1,0 +1,151 @@
+"""A chain: joints, links and how many of them."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from .curves.asymptotic import Asymptotic
+from .curves.curve import Curve
+from .curves.high_force import HighForce
+from .curves.link_statistics import LinkStatistics, link_statistics
+from .curves.response import Response
+from .curves.solved import exact_response
+from .exact.link_weight import MAX_ORDER
+from .generated import efjc_exact, fjc_rigid
+from .models import checks
+from .models.joints import FreelyJointed, Joint
+from .models.links import Extensible, Harmonic, Link, Rigid
+
+if TYPE_CHECKING:  # sampling loads numba, so it is imported when it is first used
+    from .sampling.configurations import Configurations, EndToEnd
+    from .sampling.estimates import MonteCarloRun, SampledMoments
+
+
+@dataclass(frozen=True)
+class Chain(Curve):
+    """N links with N − 1 joints, under a fixed force. `n_links=math.inf` is the long-chain limit.
+
+    `extension`, `compliance`, `free_energy` and `force` are exact: they are solved, not sampled.
+
+    >>> import polystretch as ps
+    >>> chain = ps.Chain(ps.FreelyJointed(), ps.Harmonic(stiffness=25), n_links=8)
+    >>> round(chain.extension(2.0), 10)
+    0.6500121606
+    """
+
+    joint: Joint
+    link: Link = Rigid()
+    n_links: float = math.inf
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.joint, Joint):
+            raise ValueError(f"joint must be a joint, such as FreelyJointed(), not {self.joint!r:.60}")
+        if not isinstance(self.link, Rigid | Extensible):
+            raise ValueError(f"link must be a link, such as Rigid() or Harmonic(100), not {self.link!r:.60}")
+        object.__setattr__(self, "n_links", checks.link_count(self.n_links))
+        if self.n_links == math.inf and self.joint.fixed_angle in (0, math.pi):
+            raise ValueError("an angle of 0 or π makes a rod, which has no long-chain limit; give a finite n_links")
+
+    def _response(self) -> Response:
+        return exact_response(self.joint, self.link, self.n_links)
+
+    def _closed_form(self) -> tuple[ModuleType, tuple[float, ...]] | None:
+        if isinstance(self.joint, FreelyJointed) or self.n_links == 1:
+            if isinstance(self.link, Rigid):
+                return fjc_rigid, ()
+            if isinstance(self.link, Harmonic):
+                return efjc_exact, (self.link.stiffness,)
+        return None
+
+    def asymptotic(self, order: int = 1) -> Asymptotic:
+        """The series of ln Z through κ^-order, from the rigid chain alone. Order 1 is the paper's theory."""
+        return Asymptotic(self.joint, self.link, self.n_links, checks.whole(order, "order", 0, MAX_ORDER))
+
+    def high_force(self) -> Curve:
+        """The expansion about the stretch at which a link balances its load, from the rigid chain alone."""
+        return HighForce(self.joint, self.link, self.n_links) if isinstance(self.link, Extensible) else self
+
+    def link_statistics(self, eta: ArrayLike) -> LinkStatistics:
+        """The mean, variance and density of a link's stretch, and the mean and variance of its energy."""
+        if not isinstance(self.link, Extensible):
+            raise ValueError("a rigid link always has stretch 1 and energy 0; give the chain an extensible link")
+        return link_statistics(self.joint, self.link, self.n_links, eta)
+
+    def monte_carlo(
+        self,
+        eta: ArrayLike,
+        samples: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        sampler: str = "guided",
+        *,
+        target_stderr: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "MonteCarloRun":
+        """Sample γ at each force, from `samples` chains (10⁷ by default).
+
+        With `target_stderr`, sampling stops on reaching it, and `samples` is a cap. A `checkpoint` file lets
+        a run resume or be extended. `progress` is called with the chains drawn and the chains expected. A
+        seed gives the same bits on any number of threads and on any `executor`.
+        """
+        from .sampling.driver import Request, most_samples
+        from .sampling.estimates import sample_extension
+
+        if samples is None:
+            samples = 10**7 if target_stderr is None or self.n_links == math.inf else most_samples(self.n_links)
+        request = Request(self.joint, self.link, self.n_links, samples, seed, sampler, threads, executor, progress)
+        return sample_extension(request, eta, target_stderr, checkpoint)
+
+    def sample_moments(
+        self,
+        eta: ArrayLike,
+        samples: int = 10**7,
+        seed: int = 0,
+        threads: int | None = None,
+        sampler: str = "guided",
+        *,
+        executor: Executor | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "SampledMoments":
+        """Sample this chain with rigid links, for the moments that give the first-order theory at every κ."""
+        from .sampling.driver import Request
+        from .sampling.estimates import sample_moments
+
+        request = Request(self.joint, Rigid(), self.n_links, samples, seed, sampler, threads, executor, progress)
+        return sample_moments(request, eta)
+
+    def sample_configurations(
+        self, eta: float, samples: int = 1000, seed: int = 0, sampler: str = "guided"
+    ) -> "Configurations":
+        """Whole chains at one force, as link vectors with importance weights."""
+        from .sampling.configurations import sample_configurations
+        from .sampling.driver import Request
+
+        return sample_configurations(Request(self.joint, self.link, self.n_links, samples, seed, sampler), eta)
+
+    def sample_end_to_end(
+        self,
+        eta: float,
+        samples: int = 10**6,
+        seed: int = 0,
+        threads: int | None = None,
+        sampler: str = "guided",
+        *,
+        bins: int = 50,
+        executor: Executor | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "EndToEnd":
+        """Histograms of the end-to-end distance, and of its parts along and across the force, with error bars."""
+        from .sampling.configurations import sample_end_to_end
+        from .sampling.driver import Request
+
+        request = Request(self.joint, self.link, self.n_links, samples, seed, sampler, threads, executor, progress)
+        return sample_end_to_end(request, eta, bins)

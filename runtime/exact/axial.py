@@ -1,0 +1,148 @@
+"""Joints without torsion, where the state is one link's cosine c to the force.
+
+The operator is A = √w K √w, with K the average over the joint. Its kernel √(w w′) is largest where the chain
+really lies, so A is well scaled, and it is symmetric. Projecting the whole of A on Legendre polynomials is then
+a Rayleigh–Ritz method, which cannot have an eigenvalue above the true one. Projecting K and w separately can:
+the tails of a truncated K reach directions where w is exponentially larger.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from polystretch.arrays import Array, Indices
+from polystretch.generated.frames import next_cosine
+
+from . import jets, powers
+from .angles import Bend
+from .ends import relax_ends
+from .problem import TooFine, Weights, chunks
+from .quadrature import gauss, panel_rule
+
+_MOST_POLYNOMIALS = 420
+_MOST_POINTS = 3_000_000
+# An end link is pulled straighter than the rest. When that gains it more than this many kT, the end vector and
+# the bulk overlap too little for float64, and the ends are worked out in logarithms first.
+_STIFF_END = 4.0
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Polynomials on a window of cosines, and a quadrature over one bond: [link, next link]."""
+
+    size: int
+    window: tuple[float, float]
+    cosines: Array
+    measure: Array
+    next_cosines: Array
+    log_weights: Array
+
+    def basis(self, cosines: Array) -> Array:
+        low, high = self.window
+        scale = np.sqrt((2 * np.arange(self.size) + 1) * 2 / (high - low))
+        return legvander((2 * cosines - low - high) / (high - low), self.size - 1) * scale
+
+
+def _grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], fineness: float) -> _Grid:
+    """`span` is the range of polar angles outside which the chain is never found."""
+    if span[1] - span[0] > 2:
+        span = (0, math.pi)
+    low, high = math.cos(min(span[1], math.pi)), math.cos(max(span[0], 0))
+    whole = high - low == 2
+    share = min(1, (math.acos(low) - math.acos(high)) / 2)
+    size = math.ceil(fineness * (6 + 4.3 * share * math.sqrt(bend.sharpness(force, n_links))))
+    degree = size + fineness * (2 + 2 * share * math.sqrt(force))  # of a polynomial times the weight
+    mean, spread = bend.statistics()
+    n_bends = math.ceil(min(fineness * 5 + 1.2 * degree * spread / share, degree / 2 + 3))
+    reach = min(1, math.sin(min(mean + 4 * spread, math.pi / 2)) / share)
+    n_turns = math.ceil(fineness * 4 + (0.5 if whole else 0.8) * degree * reach)
+    n_nodes = math.ceil((size + degree) / 2) + 3
+    if size > _MOST_POLYNOMIALS or n_nodes * n_turns * (n_bends if spread else 1) > _MOST_POINTS:
+        raise TooFine
+    angles, log_mass = bend.rule(n_bends)
+
+    nodes, measure = gauss(n_nodes)
+    cosines = (high + low) / 2 + (high - low) / 2 * nodes
+    arguments = (np.sqrt(1 - cosines**2)[:, None], cosines[:, None], np.cos(angles), np.sin(angles))
+    middle = next_cosine(*arguments, 0.0)
+    swing = next_cosine(*arguments, 1.0) - middle
+    if whole:
+        turns, share_of_turn = (np.arange(n_turns) + 0.5) * (math.pi / n_turns), np.full(n_turns, 1 / n_turns)
+    else:
+        # Only the azimuths that land in the window are integrated, so the integrand has no jump.
+        limits = np.sort([np.arccos(np.clip((edge - middle) / swing, -1, 1)) for edge in (low, high)], axis=0)
+        turns, widths = panel_rule(limits[0], limits[1], n_turns)
+        share_of_turn = widths / math.pi
+    following = np.clip(middle[..., None] + swing[..., None] * np.cos(turns), low, high)
+    log_weights = np.broadcast_to(log_mass[:, None] + np.log(share_of_turn), following.shape)
+    flat = (n_nodes, -1)
+    return _Grid(
+        size, (low, high), cosines, measure * (high - low) / 2, following.reshape(flat), log_weights.reshape(flat)
+    )
+
+
+def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Array]:
+    """A's matrix over a scale, and the logarithm of that scale."""
+    here = weights.logarithm(rows, grid.cosines)
+    exponent = (here[..., None] + weights.logarithm(rows, grid.next_cosines)) / 2
+    exponent[0, 0] += grid.log_weights
+    kernel, scale = jets.centred_exp(exponent.reshape(*exponent.shape[:3], -1))
+    kernel = kernel.reshape(-1, *grid.next_cosines.shape).transpose(1, 0, 2)
+    nodes = np.arange(grid.cosines.size)
+    applied = np.concatenate(
+        [
+            kernel[part] @ grid.basis(grid.next_cosines[part])
+            for part in chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**19)
+        ]
+    )
+    matrix = (grid.basis(grid.cosines).T * grid.measure) @ applied.transpose(1, 0, 2)
+    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size)
+    return (matrix + matrix.swapaxes(-2, -1)) / 2, scale
+
+
+def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds: int) -> Array:
+    """ln ⟨u, Aᵇ u⟩, where ln u is `log_end` at the grid's nodes."""
+    matrix, scale = _operator(grid, weights, rows)
+    end, peak = jets.centred_exp(log_end)
+    vector = (end * grid.measure) @ grid.basis(grid.cosines)
+    return 2 * peak + bonds * scale + powers.log_quadratic_form(matrix, vector[..., None], bonds)
+
+
+def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: float) -> Array:
+    """ln Z / N for a batch of similar forces. Each `level` is finer than the last, and on a wider window."""
+    fineness = 1.22**level
+    cutoff = 15 + 2.5 * level**1.5  # amplitudes below exp(−cutoff) are dropped; the error is their square
+    weakest, force = weights.force[rows].min(), weights.force[rows].max()
+    mean, spread = bend.statistics()
+
+    if n_links < math.inf and force * (1 - math.cos(mean / 2)) > _STIFF_END:
+        results = []
+        for row in rows[:, None]:
+            ends = relax_ends(weights, row, bend, int(n_links), fineness)
+            if ends.log_z is None:
+                grid = _grid(bend, weights.force[row[0]], n_links, ends.span(cutoff + 2), fineness)
+                results.append(_between(grid, weights, row, ends.at(grid.cosines), ends.bonds_left))
+            else:
+                results.append(ends.log_z)
+        return np.concatenate(results, axis=-1) / n_links
+
+    span = (0.0, math.pi)
+    if weakest > 0 and n_links < math.inf:
+        span = (0, mean / 2 + 2 * math.sqrt(cutoff / weakest) * 1.2)
+    elif weakest > 0:
+        # A Gaussian core, then exponential tails that the kernel's own width cuts off.
+        core = math.sqrt(2 * cutoff / bend.sharpness(weakest, n_links))
+        tail = min(2 * cutoff / (weakest * math.sin(mean / 2)), 2 * mean + 4 * spread, math.sqrt(cutoff / weakest))
+        span = (mean / 2 - core - tail, mean / 2 + core + tail)
+    grid = _grid(bend, force, n_links, (max(span[0], 0), span[1]), fineness)
+    results = []
+    for part in chunks(rows, weights.jet_size * max(grid.next_cosines.size, grid.size**2), 2**18):
+        if n_links == math.inf:
+            matrix, scale = _operator(grid, weights, part)
+            results.append(scale + powers.log_leading_eigenvalue(matrix))
+        else:
+            log_end = weights.logarithm(part, grid.cosines) / 2
+            results.append(_between(grid, weights, part, log_end, int(n_links) - 1) / n_links)
+    return np.concatenate(results, axis=-1)

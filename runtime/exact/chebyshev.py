@@ -1,0 +1,82 @@
+"""Piecewise Chebyshev interpolation that splits its panels until they are accurate."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from polystretch.arrays import Array
+
+_BLOCK = 8192
+_MOST_SPLITS = 12
+
+# Takes points. Gives values [component, point], the error that is allowed in each component, and how many
+# times that the values themselves may be off.
+Sampler = Callable[[Array], tuple[Array, Array, float]]
+
+
+@cache
+def transform(count: int) -> tuple[Array, Array]:
+    """Chebyshev points in (−1, 1), and the matrix that takes values there to coefficients."""
+    points = chebpts1(count)
+    matrix = np.cos(np.outer(np.arange(count)[::-1] + 0.5, np.arange(count)) * (np.pi / count)) * (2 / count)
+    matrix[:, 0] /= 2
+    return points, matrix
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """`excess` is each panel's estimated error, in units of the error that was allowed."""
+
+    edges: Array
+    coefficients: list[Array]
+    excess: Array
+
+    def panel_of(self, x: Array) -> Array:
+        """The index of the panel that holds each point."""
+        return np.searchsorted(self.edges[1:-1], x)
+
+    def __call__(self, x: Array, components: slice = slice(None)) -> Array:
+        flat = x.ravel()
+        out = np.empty((len(self.coefficients[0][components]), flat.size))
+        for start in range(0, flat.size, _BLOCK):
+            points, results = flat[start : start + _BLOCK], out[:, start : start + _BLOCK]
+            if len(self.coefficients) == 1:
+                results[:] = self._on_panel(0, points, components)
+                continue
+            panels = self.panel_of(points)
+            for panel in np.flatnonzero(np.bincount(panels)):
+                inside = np.flatnonzero(panels == panel)
+                results[:, inside] = self._on_panel(panel, points[inside], components)
+        return out.reshape(len(out), *x.shape)
+
+    def _on_panel(self, panel: int, x: Array, components: slice) -> Array:
+        low, high = self.edges[panel : panel + 2]
+        series = self.coefficients[panel][components]
+        return series @ chebvander((2 * x - (low + high)) / (high - low), series.shape[1] - 1).T
+
+
+def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32) -> Piecewise:
+    """Interpolate between the first and last of `edges`, with `count` points on each panel."""
+    points, matrix = transform(count)
+    panels: list[tuple[float, Array, float]] = []
+
+    def cover(low: float, high: float, splits: int, parent: float) -> None:
+        values, allowed, noise = sample((low + high) / 2 + (high - low) / 2 * points)
+        coefficients = values @ matrix
+        sizes = (np.abs(coefficients) / allowed[:, None]).max(axis=0)
+        tail = float(sizes[-4:].max())
+        stalled = tail < 1e3 and tail > parent / 2  # rounding noise, which splitting does not lower
+        if tail > max(1, noise) and splits < _MOST_SPLITS and not stalled:
+            cover(low, (low + high) / 2, splits + 1, tail)
+            cover((low + high) / 2, high, splits + 1, tail)
+        else:
+            needed = max(np.flatnonzero(sizes > 0.1), default=0) + 1
+            panels.append((high, coefficients[:, :needed], max(tail, noise)))
+
+    for low, high in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
+        cover(low, high, 0, np.inf)
+    highs, coefficients, excess = zip(*panels, strict=True)
+    return Piecewise(np.array([edges[0], *highs]), list(coefficients), np.array(excess))

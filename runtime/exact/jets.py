@@ -1,0 +1,86 @@
+"""Truncated power series in two variables, held in the first two axes of an array.
+
+`jet[a, b]` is the coefficient of εᵃ δᵇ. δ is a change of force, so derivatives in η come out of the same
+pass as ln Z, with no differencing. ε is 1/κ for the asymptotic series, or the strength of a probe whose
+average is wanted.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from polystretch.arrays import Array
+
+
+def product(left: Array, right: Array, multiply: Callable[[Any, Any], Any] = np.multiply) -> Array:
+    """The product of two series, whose coefficients combine through `multiply`."""
+    rows, columns = left.shape[:2]
+    out = multiply(left[0, 0], right)
+    for a, b in list(np.ndindex(rows, columns))[1:]:
+        out[a:, b:] += multiply(left[a, b], right[: rows - a, : columns - b])
+    return out
+
+
+def _lower_terms(exponent: Array, value: Array, a: int, b: int) -> Any:
+    """With v = exp x, Euler's operator gives (a + b) v[a, b] = Σ (i + j) x[i, j] v[a − i, b − j]."""
+    inner = list(np.ndindex(a + 1, b + 1))[1:-1]
+    return sum((i + j) / (a + b) * exponent[i, j] * value[a - i, b - j] for i, j in inner)
+
+
+def exp(exponent: Array) -> Array:
+    """The exponential of a series."""
+    value = np.empty_like(exponent)
+    value[0, 0] = np.exp(exponent[0, 0])
+    for a, b in list(np.ndindex(exponent.shape[:2]))[1:]:
+        value[a, b] = exponent[a, b] * value[0, 0] + _lower_terms(exponent, value, a, b)
+    return value
+
+
+def log(value: Array) -> Array:
+    """The logarithm of a series."""
+    exponent = np.empty_like(value)
+    exponent[0, 0] = np.log(value[0, 0])
+    for a, b in list(np.ndindex(value.shape[:2]))[1:]:
+        exponent[a, b] = (value[a, b] - _lower_terms(exponent, value, a, b)) / value[0, 0]
+    return exponent
+
+
+def centred_exp(exponent: Array) -> tuple[Array, Array]:
+    """exp(exponent − peak), and the peak: the series at the largest entry along the last axis.
+
+    Taking out the whole series, not only its value, turns raw moments into nearly central ones, so that
+    cumulants do not cancel.
+    """
+    peak = np.take_along_axis(exponent, exponent[:1, :1].argmax(axis=-1)[..., None], axis=-1)
+    return exp(exponent - peak), peak[..., 0]
+
+
+def log_sum(exponent: Array, weights: Array) -> Array:
+    """ln Σ weights × exp(exponent), along the last axis."""
+    value, peak = centred_exp(exponent)
+    return peak + log(value @ weights)
+
+
+def normalised(value: Array, size: Array) -> tuple[Array, Array]:
+    """Divide by the series `size`, whose axes are the leading axes of `value`. Also gives ln size."""
+    logarithm = log(size)
+    inverse = exp(-logarithm)
+    return product(inverse.reshape(inverse.shape + (1,) * (value.ndim - size.ndim)), value), logarithm
+
+
+# Below these, ln Z, γ and the compliance are held to an absolute error. The force is then so small that
+# they are rebuilt from the compliance, or so large that the compliance hardly matters.
+FLOORS = np.array([1e-3, 3e-2, 1e-5, 1e-5])
+# A long isomeric chain is pulled into a rod, whose compliance all but vanishes.
+TORSION_FLOORS = np.array([1e-3, 3e-2, 3e-3, 3e-3])
+# The compliance is promised to a hundred times the tolerance of the extension.
+_LENIENCE = np.array([1.0, 1.0, 1e2, 1e4])
+
+
+def difference(first: Array, second: Array, floors: Array = FLOORS) -> Array:
+    """The relative difference of two values of ln Z / N, for each entry of their last axis."""
+    columns = first.shape[1]
+    size = np.abs(second).sum(axis=0) + floors[:columns, None]
+    gap = np.abs(first - second).sum(axis=0) / (size * _LENIENCE[:columns, None])
+    return np.nan_to_num(gap.max(axis=0), nan=np.inf, posinf=np.inf)

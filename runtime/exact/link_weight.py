@@ -1,0 +1,124 @@
+"""A link's weight w(x) = ∫ λ² exp(−βu + xλ) dλ under the load x = η cos θ, exactly or as a series."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import comb
+
+from polystretch.arrays import Array, Indices
+from polystretch.generated import laplace_terms
+from polystretch.generated.link_integrand import log_factor
+from polystretch.models.links import Extensible, Link
+
+from . import chebyshev
+from .problem import Weights
+from .quadrature import adaptive_rule
+
+MAX_ORDER = 4  # the generated terms go one further, for the error estimate
+
+
+def log_integrand(link: Extensible, stretch: Array, loads: Array) -> Array:
+    """ln of w's integrand, less the load itself, as [load, stretch]."""
+    loads = loads[:, None]
+    with np.errstate(divide="ignore"):
+        return (log_factor(stretch, loads) - loads) - link.potential(stretch)
+
+
+def stretch_rule(link: Extensible, loads: Array) -> tuple[Array, Array]:
+    """A quadrature over the stretch that serves all these loads."""
+    offsets = 4 / math.sqrt(link.stiffness) * 2.0 ** np.arange(64)
+    top = link.stretch_limit
+    if top == math.inf:
+        # The integrand has one peak beyond the minimum. Stop where it has long been falling.
+        exponent = log_integrand(link, 1 + np.append(0, offsets), np.array([loads.max()]))[0]
+        fallen = np.flatnonzero(~(exponent > np.maximum.accumulate(exponent) - 100))
+        if not fallen.size:
+            raise ValueError(f"{link} stretches without limit under the force {loads.max():g}")
+        top = 1 + offsets[fallen[0] - 1]
+    inner = np.concatenate([1 - offsets[::-1], [1], 1 + offsets])
+    edges = np.concatenate([[0], inner[(inner > 0) & (inner < top)], [top]])
+    return adaptive_rule(lambda stretch: log_integrand(link, stretch, loads), edges, f"the energy of {link}")
+
+
+def stretch_distribution(link: Extensible, loads: Array) -> tuple[Array, Array, Array]:
+    """Stretches, their probabilities [load, stretch], and ln w − x."""
+    stretch, measure = stretch_rule(link, loads)
+    exponent = log_integrand(link, stretch, loads)
+    peak = exponent.max(axis=1)
+    mass = np.exp(exponent - peak[:, None]) * measure
+    total = mass.sum(axis=1)
+    return stretch, mass / total[:, None], peak + np.log(total)
+
+
+@lru_cache(maxsize=64)
+def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
+    """ln[w(x)/w(0)] − x and its first two derivatives, ⟨λ⟩ − 1 and var λ, for |x| ≤ reach."""
+
+    def sample(loads: Array) -> tuple[Array, Array, float]:
+        stretch, probability, log_weight = stretch_distribution(link, np.append(loads, 0))
+        mean = probability @ (stretch - 1)
+        variance = (probability * (stretch - 1 - mean[:, None]) ** 2).sum(axis=1)
+        values = np.array([log_weight - log_weight[-1], mean, variance])[:, :-1]
+        allowed = np.array([2e-15, 2e-15, 1e-13]) * (np.abs(values).max(axis=1) + [1 + reach, 1, 1e-5])
+        return values, allowed, 0.0
+
+    with np.errstate(under="ignore"):
+        table = chebyshev.interpolate(sample, [-reach, reach])
+    if table.excess.max() > 1e3:
+        raise ValueError(f"the response of {link} is too abrupt to resolve for forces up to {reach:g}")
+    return table
+
+
+def link_table(link: Extensible, force: float) -> chebyshev.Piecewise:
+    """The table that covers this force."""
+    reach = 4.0 ** math.ceil(math.log(max(force, 4), 4) - 1e-12)
+    if link.stretch_limit == math.inf and reach > link.max_force / 2:
+        reach = max(force, 1e-9)  # w(x) itself diverges at the greatest force
+    return _table(link, min(reach, link.max_force) if force <= link.max_force else force)
+
+
+def exact_weights(link: Link, eta: Array, derivatives: int = 2) -> Weights:
+    """ln w((η + δ) c), as a jet in δ. A rigid link has any number of derivatives, and others up to two."""
+
+    def logarithm(rows: Indices, cosines: Array) -> Array:
+        loads = np.multiply.outer(eta[rows], cosines)
+        jet = np.zeros((1, derivatives + 1, *loads.shape))
+        if isinstance(link, Extensible):
+            jet[0] = link_table(link, eta[rows].max())(loads, slice(derivatives + 1))
+        jet[0, 0] += loads
+        jet[0, 1:2] = (jet[0, 1:2] + 1) * cosines
+        jet[0, 2:3] *= cosines**2 / 2
+        return jet
+
+    length = 1 + link_table(link, eta.max())(eta, slice(1, 2))[0] if isinstance(link, Extensible) else 1
+    return Weights(logarithm, eta * length, derivatives + 1)
+
+
+def series_scale(shape: tuple[float, ...], eta: Array) -> Array:
+    """A value of 1/κ at which the terms of the series are of comparable size, and about the largest of use."""
+    return 1 / (max(1, abs(shape[0])) * np.sqrt(100 + eta**2))
+
+
+def series_of_power_sums(shape: tuple[float, ...], order: int, eta: Array) -> Array:
+    """The jet of ln w((η + δ) c) in 1/κ and δ, as coefficients of c, c², …: [ε, δ, row, power − 1]."""
+    polynomials = [(1.0,)]
+    polynomials += [getattr(laplace_terms, f"q{k}")(*shape[: 2 * k - 1]) for k in range(1, order + 1)]
+    jet = np.zeros((order + 1, 3, eta.size, order + 1))
+    for k, polynomial in enumerate(polynomials):
+        for power, coefficient in enumerate(polynomial, start=1):
+            for b in range(min(power, 2) + 1):
+                jet[k, b, :, power - 1] = coefficient * comb(power, b) * eta ** (power - b)
+    return jet
+
+
+def series_weights(shape: tuple[float, ...], order: int, eta: Array) -> Weights:
+    """The Laplace series of ln w, with ε = 1/κ measured in units of `series_scale`."""
+    scale = series_scale(shape, eta) ** np.arange(order + 1)[:, None]
+    jet = series_of_power_sums(shape, order, eta) * scale[:, None, :, None]
+
+    def logarithm(rows: Indices, cosines: Array) -> Array:
+        powers = np.cumprod(np.broadcast_to(cosines, (order + 1, *cosines.shape)), axis=0)
+        return np.tensordot(jet[:, :, rows], powers, 1)
+
+    return Weights(logarithm, eta, 3 * (order + 1))

@@ -1,0 +1,29 @@
+"""What every solver is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from polystretch.arrays import Array, Indices
+
+
+class TooFine(Exception):
+    """The resolution asked for is past a solver's size limit."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A batch of problems, each a weight w(cos θ) that every link carries.
+
+    `logarithm(rows, cosines)` gives ln w as a jet, with axes [ε, δ, row, *cosines.shape]. `force` is each
+    row's steepest slope of ln w, from which the resolution is first guessed.
+    """
+
+    logarithm: Callable[[Indices, Array], Array]
+    force: Array
+    jet_size: int
+
+
+def chunks(rows: Indices, floats_per_row: int, budget: int = 2**21) -> list[Indices]:
+    """Split a batch so that memory does not grow with it."""
+    size = max(1, budget // floats_per_row)
+    return [rows[start : start + size] for start in range(0, rows.size, size)]

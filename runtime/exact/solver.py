@@ -1,0 +1,89 @@
+"""Choose a method and a resolution, and refine until two resolutions agree."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from polystretch.arrays import Array, Indices
+from polystretch.models.joints import FreelyJointed, Joint
+
+from . import axial, free, jets, sphere
+from .angles import Bend
+from .problem import TooFine, Weights
+
+TORSION_TOLERANCE_STEP = 30.0
+_MOST_LEVELS = 12
+
+Method = Callable[[Indices, int], tuple[Array, Array | float]]
+
+
+def tolerance(joint: Joint, eta: Array) -> Array:
+    """The relative error that is promised in γ and ln Z. The compliance is held to a hundred times it."""
+    if joint.has_torsion:
+        return np.where(eta <= TORSION_TOLERANCE_STEP, 1e-8, 1e-5)
+    return np.full(eta.shape, 1e-10)
+
+
+def _method(joint: Joint, n_links: float, weights: Weights, force: float, target: float) -> Method:
+    if isinstance(joint, FreelyJointed) or n_links == 1:
+        return lambda rows, level: (free.solve(weights, rows, level), 0.0)
+    if joint.fixed_angle in (0, math.pi):
+        against = int(n_links) // 2 if joint.fixed_angle else 0
+        return lambda rows, level: (free.solve(weights, rows, level, int(n_links) - against, against), 0.0)
+    bend = Bend(joint, force)
+    if joint.has_torsion and n_links > 2:
+        return lambda rows, level: sphere.solve(weights, rows, level, bend, n_links, target)
+    return lambda rows, level: (axial.solve(weights, rows, level, bend, n_links), 0.0)
+
+
+def _refine(method: Method, rows: Indices, target: float, floors: Array) -> tuple[Array, Array]:
+    """The best value of each row, and its estimated error."""
+    value = method(rows, 0)[0]
+    error = np.full(rows.size, np.inf)
+    pending, previous = np.arange(rows.size), value.copy()
+    for level in range(1, _MOST_LEVELS):
+        try:
+            current, extrapolation = method(rows[pending], level)
+        except TooFine:
+            break
+        # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
+        resolution = 3 * jets.difference(previous, current, floors)
+        gap = np.maximum(resolution, extrapolation)
+        better = gap <= error[pending]
+        value[..., pending[better]], error[pending[better]] = current[..., better], gap[better]
+        # A finer grid cannot help once the extrapolation to a long chain is clearly the larger error.
+        hopeful = (gap > target) & (resolution >= extrapolation / 3)
+        pending, previous = pending[hopeful], current[..., hopeful]
+        if not pending.size:
+            break
+    return value, error
+
+
+def log_partition(
+    joint: Joint, n_links: float, weights: Weights, target: Array, check: bool = True
+) -> tuple[Array, Array]:
+    """ln Z / N as jets [ε, δ, row], with Z = 1 for unit weights, and each row's estimated relative error.
+
+    Without `check`, one resolution is used and the error is not known.
+    """
+    # Forces that differ by less than a factor of two share their grids.
+    octave = np.ceil(np.log2(np.maximum(weights.force, 2)))
+    floors = jets.TORSION_FLOORS if joint.has_torsion else jets.FLOORS
+    values, errors = np.empty(0), np.full(octave.size, np.nan)
+    for rank, goal in sorted(set(zip(octave, target, strict=True)), reverse=True):
+        rows = np.flatnonzero((octave == rank) & (target == goal))
+        method = _method(joint, n_links, weights, 0.75 * 2**rank if rank > 1 else 0.0, goal)
+        try:
+            # A resolution that is too coarse may overflow or turn negative. It then fails the comparison.
+            with np.errstate(all="ignore"):
+                value, error = _refine(method, rows, goal, floors) if check else (method(rows, 0)[0], np.nan)
+        except TooFine:
+            raise ValueError(
+                f"a load of {weights.force[rows].max():.4g} kT on each link is beyond the finest resolution "
+                f"that the solver has for {joint}"
+            ) from None
+        if not values.size:
+            values = np.empty((*value.shape[:2], octave.size))
+        values[..., rows], errors[rows] = value, error
+    return values, errors

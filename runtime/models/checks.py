@@ -1,0 +1,49 @@
+"""Checks on scalar arguments. Each returns the value in its plain Python type."""
+
+import math
+import numbers
+from typing import Any
+
+MAX_LINKS = 10**6
+
+
+def real(value: Any, name: str) -> float:
+    """A finite real number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+        if getattr(value, "is_number", False) and value.is_real:  # a SymPy constant, such as pi/3
+            return float(value)
+        raise ValueError(f"{name} must be a finite number, not {value!r:.60}")
+    return float(value)
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite number above zero."""
+    if (number := real(value, name)) <= 0:
+        raise ValueError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    """A whole number in a range. A float such as 1e7 will do."""
+    if real(value, name) != int(value) or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value}")
+    return int(value)
+
+
+def radians(value: Any, name: str, low: float, high: float, span: str) -> float:
+    """An angle, with a hint where it looks like degrees."""
+    angle = real(value, name)
+    if not low <= angle <= high:
+        hint = f"; for {angle:g} degrees, pass math.radians({angle:g})" if low <= angle / 57.3 <= high else ""
+        raise ValueError(f"{name} is in radians and must lie {span}, not {angle:g}{hint}")
+    return angle
+
+
+def link_count(value: Any) -> float:
+    """A number of links: an int, or math.inf for the long-chain limit."""
+    if isinstance(value, float) and value == math.inf:
+        return math.inf
+    try:
+        return whole(value, "n_links", 1, MAX_LINKS)
+    except ValueError as error:
+        raise ValueError(f"{error} (infinity gives the long-chain limit)") from None

@@ -1,0 +1,111 @@
+"""A user's formula, as text or SymPy, checked against a list of allowed names. Text is never run as Python."""
+
+import ast
+import operator
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from polystretch.arrays import Array
+
+MAX_LENGTH = 2000
+_MAX_EXPONENT = 200
+_MAX_DIGITS = 400
+
+FUNCTIONS: dict[str, Any] = {
+    name: getattr(sp, name)
+    for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
+} | {"abs": sp.Abs, "Abs": sp.Abs, "ln": sp.log}
+_CONSTANTS = {"pi": sp.pi, "E": sp.E}
+_OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+
+
+def _power(base: sp.Expr, exponent: sp.Expr, name: str) -> sp.Expr:
+    # SymPy works out powers of numbers exactly, and 9**9**9 would never finish.
+    if exponent.is_number:
+        digits = max((len(str(max(abs(n.p), n.q))) for n in base.atoms(sp.Rational)), default=1)
+        size = abs(complex(exponent))
+        if not size <= _MAX_EXPONENT or digits * size > _MAX_DIGITS:
+            raise ValueError(f"{name} holds a power that is too large (exponents reach {_MAX_EXPONENT})")
+    return base**exponent
+
+
+def _build(node: ast.AST, names: dict[str, sp.Expr], functions: dict[str, Any], name: str) -> sp.Expr:
+    def build(child: ast.AST) -> sp.Expr:
+        return _build(child, names, functions, name)
+
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            if not abs(number) < 1e300:
+                raise ValueError(f"{name} holds a number that is too large")
+            return sp.Rational(repr(number))
+        case ast.Name(id=word) if word in names:
+            return names[word]
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return -build(operand)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return build(operand)
+        case ast.BinOp(op=ast.Pow(), left=left, right=right):
+            return _power(build(left), build(right), name)
+        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](build(left), build(right))
+        case ast.Call(func=ast.Name(id=word), args=[argument], keywords=[]) if word in functions:
+            inside = build(argument)
+            if any(abs(c) > 1e4 for term in sp.Add.make_args(inside) for c in _log_multiples(term)):
+                raise ValueError(f"{name} holds a number that is too large")
+            if inside.is_number and not abs(complex(inside)) < 1e300:
+                raise ValueError(f"{name} holds a number that is too large")
+            return functions[word](inside)
+        case ast.Name(id=word) | ast.Call(func=ast.Name(id=word)) if word not in functions:
+            raise ValueError(
+                f"{name} holds the unknown name {word!r}; it may use {', '.join([*names, *functions])}"
+            )
+    raise ValueError(
+        f"{name} cannot hold {ast.unparse(node)!r:.60}; use numbers, + - * / **, and functions of one argument"
+    )
+
+
+def _log_multiples(term: sp.Expr) -> list[sp.Expr]:
+    """The n of a term n·log(…), which exp would turn into a power."""
+    return [term.as_coeff_Mul()[0]] if term.has(sp.log) else []
+
+
+def parse(
+    formula: Any, variables: tuple[sp.Symbol, ...], name: str, functions: dict[str, Any] = FUNCTIONS
+) -> sp.Expr:
+    """The formula as an expression in `variables`. Symbols are matched by name, and numbers made exact."""
+    names = {str(symbol): symbol for symbol in variables} | _CONSTANTS
+    if isinstance(formula, sp.Expr):
+        formula = str(formula.xreplace({n: sp.Rational(repr(float(n))) for n in formula.atoms(sp.Float)}))
+    elif isinstance(formula, int | float):
+        formula = str(formula)
+    if not isinstance(formula, str):
+        raise ValueError(f"{name} must be a string or a SymPy expression, not {formula!r:.60}")
+    if len(formula) > MAX_LENGTH:
+        raise ValueError(f"{name} is longer than the limit of {MAX_LENGTH} characters")
+    try:
+        tree = ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval")
+        expression = _build(tree.body, names, functions, name)
+    except (SyntaxError, RecursionError, MemoryError, OverflowError, TypeError):
+        raise ValueError(f"{name} is not a formula that can be read: {formula!r:.80}") from None
+    if expression.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo):
+        raise ValueError(f"{name} is not real and finite: {formula!r:.80}")
+    return expression
+
+
+@lru_cache(maxsize=256)
+def numeric(expression: sp.Expr, variable: sp.Symbol) -> Callable[[Array], Array]:
+    """A checked expression as a numpy function. Where it is undefined it gives NaN, without a warning."""
+    # A kink leaves a delta function in the second derivative, which is zero wherever it is evaluated.
+    expression = expression.replace(sp.DiracDelta, lambda *_: sp.Integer(0))
+    floats = {n: sp.Float(n, 20) for n in expression.atoms(sp.Rational) if max(abs(n.p), n.q) > 2**53}
+    function = sp.lambdify(variable, expression.xreplace(floats), "numpy", cse=True)
+
+    def evaluate(values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.zeros(np.shape(values)) + function(np.asarray(values, dtype=np.float64))
+
+    return evaluate

@@ -1,0 +1,142 @@
+"""Check a request, draw its blocks, and say when the result cannot be trusted."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polystretch.arrays import Array, real_array
+from polystretch.models import checks
+from polystretch.models.joints import Joint
+from polystretch.models.links import Link
+from polystretch.trust import warn
+
+from .blocks import Draw, run_blocks, thread_count
+from .checkpoint import Checkpoint
+from .job import Job
+from .sums import Sums
+
+SAMPLERS = ("guided", "reweighted")
+MOST_SAMPLES = 10**15
+_MOST_LINKS_DRAWN = 2**61  # a chain takes up to four 64-bit counters for each link
+
+# Called with the chains drawn so far, and the number expected in all.
+Progress = Callable[[int, int], None]
+
+
+def _describe(model: Any) -> dict[str, Any]:
+    fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    plain = {k: v if isinstance(v, float | tuple | None) else str(v) for k, v in fields.items()}
+    return {"type": type(model).__name__, **plain}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to draw and where, for any number of forces."""
+
+    joint: Joint
+    link: Link
+    n_links: float
+    samples: int
+    seed: int
+    sampler: str
+    threads: int | None = None
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.n_links == math.inf:
+            raise ValueError("sampling needs a finite n_links; the exact solver gives the long-chain limit")
+        if self.sampler not in SAMPLERS:
+            raise ValueError(f"sampler must be 'guided' or 'reweighted', not {self.sampler!r}")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise ValueError("executor must be a concurrent.futures.Executor, such as client.get_executor()")
+        object.__setattr__(self, "samples", checks.whole(self.samples, "samples", 1, most_samples(self.n_links)))
+        object.__setattr__(self, "seed", checks.whole(self.seed, "seed", 0, 2**128 - 1))
+        thread_count(self.threads)
+
+    def forces(self, eta: ArrayLike) -> Array:
+        """The forces as an array, once the link is known to bear them."""
+        forces = real_array(eta, "the force eta")
+        self.link.check_force(forces)
+        return forces
+
+    def job(self, eta: float, output: str) -> Job:
+        """A negative force is the mirror image of a positive one, so only its size is drawn."""
+        size = abs(float(eta))
+        return Job(self.joint, self.link, int(self.n_links), size, size, self.seed, self.sampler, output)
+
+    def identity(self) -> dict[str, Any]:
+        """All that two runs must share for one to continue the other."""
+        run = {"n_links": self.n_links, "seed": self.seed, "sampler": self.sampler}
+        return {"joint": _describe(self.joint), "link": _describe(self.link), **run}
+
+    def draw(
+        self,
+        jobs: list[Job],
+        draw_of: Callable[[Job], Draw] = lambda job: job.sums,
+        checkpoint: Checkpoint | None = None,
+        needed: Callable[[Sums], float] | None = None,
+    ) -> list[Sums]:
+        """Each job's sums. `needed` estimates the samples that a target takes, and stops the job once they are in."""
+        store = checkpoint or Checkpoint(None, {})
+        # An executor may stand for a whole cluster, whose size only the caller knows.
+        threads = thread_count(self.threads or (16 if self.executor else None))
+        results: list[Sums] = []
+
+        def wanted(sums: Sums | None) -> int:
+            return self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
+
+        try:
+            for job in jobs:
+                total = store.get(job.eta)
+                finished = sum(sums.samples for sums in results)
+                start = total.samples if total else 0
+                stop = self.samples if start < wanted(total) else start
+                blocks = run_blocks(draw_of(job), start, stop, job.block_size, threads, self.executor)
+                with closing(blocks):
+                    for block in blocks:
+                        total = total + block if total else block
+                        if block.samples == job.block_size:
+                            store.record(job.eta, total)
+                        goal = max(wanted(total), total.samples)
+                        if self.progress:
+                            self.progress(finished + total.samples, finished + goal * (len(jobs) - len(results)))
+                        if total.samples >= goal:
+                            break
+                assert total is not None
+                results.append(total)
+        finally:
+            store.save()
+        return results
+
+    def warn_if_untrusted(self, jobs: list[Job], results: list[Sums]) -> None:
+        """One warning, about the worst of the forces whose weights have collapsed."""
+        failed = [(sums.effective_samples, job.eta, sums.samples) for job, sums in zip(jobs, results, strict=True) if not sums.trusted]
+        if failed:
+            effective, eta, samples = min(failed)
+            advice = "use the guided sampler, or " if self.sampler == "reweighted" else ""
+            others = f", nor can those at {len(failed) - 1} more forces" if len(failed) > 1 else ""
+            warn(
+                f"the estimate at the force {eta:g} and its error bar cannot be trusted{others}: a few chains "
+                f"carry the weight ({effective:.3g} effective samples of {samples:,}); {advice}draw more samples"
+            )
+
+
+def most_samples(n_links: float) -> int:
+    """The limit on samples at one force."""
+    return min(MOST_SAMPLES, int(_MOST_LINKS_DRAWN // n_links))
+
+
+def spread(values: ArrayLike, forces: Array) -> Array:
+    """One row for each force that is not NaN, laid out over all the forces."""
+    rows = np.asarray(values, dtype=float)
+    out = np.full((forces.size, *rows.shape[1:]), np.nan)
+    out[~np.isnan(forces.ravel())] = rows
+    return out

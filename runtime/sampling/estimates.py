@@ -1,0 +1,117 @@
+"""Sampled extensions, and the sampled moments that the first-order theory needs."""
+
+import math
+import os
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polystretch.arrays import Array, Values, like
+from polystretch.generated import general_theory
+from polystretch.models import checks
+from polystretch.trust import warn
+
+from .checkpoint import Checkpoint
+from .driver import Request, spread
+from .sums import Sums
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarloRun:
+    """γ with its standard error, in the shape of `eta`. `trusted` is False wherever a warning was given."""
+
+    eta: Values
+    extension: Values
+    stderr: Values
+    effective_samples: Values
+    samples: Values
+    trusted: Values
+
+
+def _mean_and_error(sums: Sums, n_links: float) -> tuple[float, float]:
+    means, covariance = sums.estimate()
+    return means[0] / n_links, math.sqrt(abs(covariance[0, 0])) / n_links
+
+
+def sample_extension(
+    request: Request, eta: ArrayLike, target: float | None, checkpoint: str | os.PathLike[str] | None
+) -> MonteCarloRun:
+    """Draw `request.samples` chains at each force, or fewer once the standard error meets `target`."""
+    forces = request.forces(eta)
+    known = forces[~np.isnan(forces)]
+    jobs = [request.job(force, "extension") for force in known]
+    goal = None if target is None else checks.positive(target, "target_stderr")
+
+    def needed(sums: Sums) -> float:
+        assert goal is not None
+        error = _mean_and_error(sums, request.n_links)[1]
+        enough = sums.samples * min(error / goal, 1e20) ** 2
+        return enough if sums.trusted else 2 * sums.samples
+
+    store = Checkpoint(checkpoint, request.identity())
+    results = request.draw(jobs, checkpoint=store, needed=needed if goal else None)
+    request.warn_if_untrusted(jobs, results)
+    rows = [(*_mean_and_error(s, request.n_links), s.effective_samples, s.samples, s.trusted) for s in results]
+    mean, error, effective, samples, trusted = spread(np.reshape(rows, (-1, 5)), forces).T
+    if goal and (error > goal).any():
+        warn(f"{request.samples:,} samples reached a standard error of {np.nanmax(error):.2g}, not {goal:g}")
+    counts = np.nan_to_num(samples).astype(np.int64).reshape(forces.shape)
+    flags = (trusted == 1).reshape(forces.shape)
+    return MonteCarloRun(
+        like(forces, forces),
+        like(np.where(forces.ravel() < 0, -mean, mean), forces),
+        like(error, forces),
+        like(effective, forces),
+        counts if forces.ndim else int(counts),
+        flags if forces.ndim else bool(flags),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SampledMoments:
+    """The rigid chain's cumulants, which give the first-order theory for harmonic links at every κ.
+
+    With Sₚ = Σ cosᵖθᵢ, `values` and `stderr` hold k1 = ⟨S₁⟩/N, k2 = ⟨S₂⟩/N, k11 = var(S₁)/N and
+    k12 = cov(S₁, S₂)/N: the arguments of `polystretch.generated.general_theory.extension`.
+    """
+
+    eta: Values
+    values: dict[str, Values]
+    stderr: dict[str, Values]
+    effective_samples: Values
+    _covariance: Array = field(repr=False)
+
+    def extension(self, kappa: float) -> tuple[Values, Values]:
+        """The first-order γ at this stiffness, and its standard error."""
+        kappa, forces = checks.positive(kappa, "kappa"), np.asarray(self.eta)
+        # The theory is linear in the cumulants.
+        slopes = general_theory.extension(forces.reshape(-1, 1), kappa, *np.eye(4))
+        variance = np.einsum("fa,fab,fb->f", slopes, self._covariance, slopes)
+        return general_theory.extension(self.eta, kappa, **self.values), like(np.sqrt(np.abs(variance)), forces)
+
+
+def sample_moments(request: Request, eta: ArrayLike) -> SampledMoments:
+    """Draw rigid chains, and turn the weighted means of S₁, S₂, S₁² and S₁S₂ into cumulants."""
+    forces = request.forces(eta)
+    known = forces[~np.isnan(forces)]
+    jobs = [request.job(force, "moments") for force in known]
+    results = request.draw(jobs)
+    request.warn_if_untrusted(jobs, results)
+    values, covariances = np.empty((known.size, 4)), np.empty((known.size, 4, 4))
+    for n, sums in enumerate(results):
+        (s1, s2, s11, s12), covariance = sums.estimate()
+        mirror = np.array([-1, 1, 1, -1]) if known[n] < 0 else np.ones(4)
+        jacobian = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [-2 * s1, 0, 1, 0], [-s2, -s1, 0, 1]])
+        jacobian = jacobian * mirror[:, None] / request.n_links
+        values[n] = mirror * [s1, s2, s11 - s1 * s1, s12 - s1 * s2] / request.n_links
+        covariances[n] = jacobian @ covariance @ jacobian.T
+    values, covariances = spread(values, forces), spread(covariances, forces)
+    names = ("k1", "k2", "k11", "k12")
+    return SampledMoments(
+        like(forces, forces),
+        {name: like(values[:, n], forces) for n, name in enumerate(names)},
+        {name: like(np.sqrt(np.abs(covariances[:, n, n])), forces) for n, name in enumerate(names)},
+        like(spread([sums.effective_samples for sums in results], forces), forces),
+        covariances,
+    )

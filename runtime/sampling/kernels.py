@@ -1,0 +1,81 @@
+"""Find a chain's kernel: a shipped one, or one generated for it and cached on disk."""
+
+import atexit
+import hashlib
+import importlib
+import importlib.util
+import os
+import shutil
+import sys
+import tempfile
+from functools import cache, lru_cache
+from pathlib import Path
+from types import ModuleType
+
+import platformdirs
+
+from polystretch.files import write_atomically
+from polystretch.models.joints import FreelyJointed, FreelyRotating, Joint, RotationalIsomeric, WormLike
+from polystretch.models.links import Extensible, Harmonic, Link, Rigid
+
+
+def is_direct(joint: Joint, sampler: str) -> bool:
+    """Whether the directions can be drawn with no tables."""
+    return sampler == "reweighted" and isinstance(joint, FreelyJointed | FreelyRotating)
+
+
+@cache
+def _scratch_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="polystretch-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _store(name: str, source: str) -> Path:
+    folder = Path(os.environ.get("POLYSTRETCH_CACHE") or platformdirs.user_cache_dir("polystretch"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"{name}.py"
+        # Rewriting an intact file would make numba compile it again.
+        if not (path.exists() and path.read_bytes() == source.encode()):
+            write_atomically(path, source)
+    except (OSError, ValueError):
+        path = _scratch_folder() / f"{name}.py"
+        write_atomically(path, source)
+    return path
+
+
+def _generate(joint: Joint, link: Link, direct: bool, output: str) -> str:
+    from polystretch.codegen.kernels import KernelSpec, kernel_module
+    from polystretch.derive.potentials import WORM_LIKE
+
+    bend = getattr(joint, "bending", "free" if isinstance(joint, FreelyJointed) else "fixed")
+    return kernel_module(
+        KernelSpec(
+            bend=WORM_LIKE if isinstance(joint, WormLike) else bend,
+            torsion="isomers" if isinstance(joint, RotationalIsomeric) else getattr(joint, "torsion", None),
+            link=link.expression() if isinstance(link, Extensible) else None,
+            direct=direct,
+            output=output,
+        )
+    )
+
+
+@lru_cache(maxsize=128)
+def load_kernel(joint: Joint, link: Link, sampler: str, output: str) -> ModuleType:
+    """The module whose `sample` draws this chain."""
+    if isinstance(joint, FreelyRotating) and isinstance(link, Rigid | Harmonic):
+        if output == "extension":
+            chain = "frc" if isinstance(link, Rigid) else "efrc"
+            return importlib.import_module(f"polystretch.generated.{chain}_{sampler}_kernel")
+        if (output, sampler) == ("moments", "reweighted"):
+            return importlib.import_module("polystretch.generated.frc_moments_kernel")
+    source = _generate(joint, link, is_direct(joint, sampler), output)
+    name = f"polystretch_kernel_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, _store(name, source))
+        assert spec is not None and spec.loader is not None
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        sys.modules[name] = module  # numba finds cached functions by their module's name
+    return sys.modules[name]

@@ -1,0 +1,16 @@
+"""How the package says that a number may be wrong."""
+
+import sys
+import warnings
+
+
+class AccuracyWarning(UserWarning):
+    """A result missed its stated tolerance, or a sampled estimate cannot be trusted."""
+
+
+def warn(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "polystretch":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
