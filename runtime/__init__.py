@@ -1,6 +1,9 @@
 """The statistical mechanics of a stretched polymer chain whose links stretch too."""
 
 from .chain import Chain
+from .fitting.fit import fit
+from .fitting.physical import PhysicalChain
+from .generating.generate import generate
 from .models.joints import (
     CustomJoint,
     FreelyJointed,
@@ -11,3 +14,25 @@ from .models.joints import (
 )
 from .models.links import CustomLink, Harmonic, LennardJones, LogSquared, Morse, Rigid
 from .trust import AccuracyWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Chain",
+    "CustomJoint",
+    "CustomLink",
+    "FreelyJointed",
+    "FreelyRotating",
+    "Harmonic",
+    "HinderedRotation",
+    "LennardJones",
+    "LogSquared",
+    "Morse",
+    "PhysicalChain",
+    "Rigid",
+    "RotationalIsomeric",
+    "WormLike",
+    "fit",
+    "generate",
+]

@@ -1,0 +1,1 @@
+"""Physical units, measured curves and least-squares fits."""

@@ -1,0 +1,1 @@
+"""From one rigid-link calculation to a standalone evaluator."""

@@ -1,0 +1,5 @@
+"""`python -m polystretch`."""
+
+from .cli import main
+
+main()

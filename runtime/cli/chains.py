@@ -1,0 +1,94 @@
+"""`polystretch curve` and `polystretch sample`."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from polystretch.chain import Chain
+from polystretch.tables import as_csv
+
+from .model_flags import ModelFlags, count, force_grid, with_model_flags
+from .output import Out, Plot, check_distinct, emit, say, stages
+
+Forces = Annotated[str, Option("--forces", "--eta", help="Forces eta, as 1,2,5 or as START:STOP:COUNT.")]
+
+
+@with_model_flags
+def curve(
+    flags: ModelFlags,
+    forces: Forces = "0:10:51",
+    order: Annotated[int, Option(help="The order of the asymptotic series in 1/kappa.")] = 1,
+    high_force: Annotated[bool, Option("--high-force", help="Add the high-force form.")] = False,
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Print a chain's extension, exact beside asymptotic, as CSV."""
+    check_distinct([out, plot], [])
+    chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count()), force_grid(forces)
+    series = chain.asymptotic(order)
+    curves = {"exact": chain.extension(eta), "asymptotic": series.extension(eta)}
+    if high_force:
+        curves["high_force"] = chain.high_force().extension(eta)
+    emit(as_csv({"eta": eta, **curves}), out)
+    if plot:
+        from polystretch.plots import curve_figure, save
+
+        save(curve_figure(eta, curves), plot)
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[tuple[Executor | None, int | None]]:
+    """A Dask cluster's executor, and its number of threads."""
+    if scheduler is None:
+        yield None, None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install polystretch with its dask extra") from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        if not (threads := sum(client.nthreads().values())):
+            say("the scheduler has no workers yet; waiting for them")
+        yield client.get_executor(pure=False), min(threads, 4096) or None
+
+
+@with_model_flags
+def sample(
+    flags: ModelFlags,
+    forces: Forces = "1:10:10",
+    samples: Annotated[str | None, Option(help="Chains at each force; with a target, a cap. [default: 1e7]")] = None,
+    target_stderr: Annotated[float | None, Option(help="Stop each force at this standard error.")] = None,
+    sampler: Annotated[str, Option(help="guided, or the paper's reweighted.")] = "guided",
+    seed: Annotated[int, Option(help="One seed gives the same bits however the run is divided.")] = 0,
+    threads: Annotated[int | None, Option(help="[default: all cores]")] = None,
+    checkpoint: Annotated[Path | None, Option(help="Save to this file, and resume or extend from it.")] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
+    out: Out = None,
+) -> None:
+    """Sample a chain's extension by Monte Carlo, and print it with standard errors as CSV."""
+    check_distinct([out], [checkpoint])
+    chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count()), force_grid(forces)
+    wanted = None if samples is None else count(samples, "--samples")
+    with _cluster(scheduler) as (executor, workers), stages() as stage:
+        run = chain.monte_carlo(
+            eta,
+            wanted,
+            seed,
+            workers if threads is None else threads,
+            sampler,
+            target_stderr=target_stderr,
+            checkpoint=checkpoint,
+            executor=executor,
+            progress=stage("sampling"),
+        )
+    if wanted and (run.samples > wanted).any():
+        say("the checkpoint held more samples than were asked for, and all of them are used")
+    emit(as_csv(vars(run)), out)

@@ -1,0 +1,136 @@
+"""The flags that describe a chain, shared by `generate`, `curve` and `sample`."""
+
+import dataclasses
+import functools
+import inspect
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from polystretch.arrays import Array
+from polystretch.models import checks, joints, links
+
+JOINTS: dict[str, Any] = {
+    "fjc": joints.FreelyJointed,
+    "frc": joints.FreelyRotating,
+    "wlc": joints.WormLike,
+    "hindered": joints.HinderedRotation,
+    "ris": joints.RotationalIsomeric,
+    "custom": joints.CustomJoint,
+}
+LINKS: dict[str, Any] = {
+    re.sub(r"(?<!^)(?=[A-Z])", "-", kind.__name__.removesuffix("Link")).lower(): kind
+    for kind in (links.Rigid, *links.Extensible.__subclasses__())
+}
+_MOST_FORCES = 10**6
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    """A list of finite numbers, between commas."""
+    try:
+        return [checks.real(float(word), flag) for word in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{flag} takes numbers separated by commas, not {text!r}") from None
+
+
+def count(text: str, flag: str) -> int:
+    """A whole number, which may be written 1e10."""
+    try:
+        return checks.whole(int(text) if text.isdecimal() else float(text), flag, 1, 10**18)
+    except ValueError:
+        raise ValueError(f"{flag} must be a whole number of 1 or more, not {text!r}") from None
+
+
+def radians(degrees: float, flag: str = "--angle") -> float:
+    """A joint angle."""
+    if not 0 <= degrees <= 180:
+        raise ValueError(f"{flag} is in degrees and must be from 0 (straight) to 180, not {degrees:g}")
+    return math.radians(degrees)
+
+
+def force_grid(text: str) -> Array:
+    """ "1,2,5", or "START:STOP:COUNT"."""
+    if ":" not in text:
+        return np.array(numbers(text, "--forces"))
+    if text.count(":") != 2 or "," in text:
+        raise ValueError(f"--forces takes a list such as 1,2,5 or START:STOP:COUNT such as 0:10:21, not {text!r}")
+    start, stop, points = numbers(text.replace(":", ","), "--forces")
+    return np.linspace(start, stop, checks.whole(points, "the count in --forces", 1, _MOST_FORCES))
+
+
+def _build(table: dict[str, Any], flag: str, choice: str, given: dict[str, Any]) -> Any:
+    if choice not in table:
+        raise ValueError(f"{flag} must be one of {', '.join(table)}, not {choice!r}")
+    fields = {field.name: field for field in dataclasses.fields(table[choice])}
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in {**fields, **given}:
+        option = "--" + name.replace("_", "-")
+        if name not in fields:
+            raise ValueError(f"{option} does not apply to {flag} {choice}")
+        if name not in given and fields[name].default is dataclasses.MISSING:
+            raise ValueError(f"{flag} {choice} needs {option}")
+    return table[choice](**given)
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """Each field is a flag."""
+
+    model: Annotated[str | None, Option("--model", "--joint", help=f"{', '.join(JOINTS)}. [default: fjc]")] = None
+    links: Annotated[str | None, Option(help="The number of links, or inf. [default: 8]")] = None
+    angle: Annotated[float | None, Option(help="Degrees between link vectors (frc, hindered, ris).")] = None
+    bending_stiffness: Annotated[float | None, Option(help="s in s(1 - cos theta) (wlc).")] = None
+    bending: Annotated[str | None, Option(help="An energy in kT, of theta in radians (custom).")] = None
+    torsion: Annotated[str | None, Option(help="An energy in kT, of phi in radians (hindered, custom).")] = None
+    torsions: Annotated[str | None, Option(help="Degrees, as in 0,120,-120; trans is 0 (ris).")] = None
+    weights: Annotated[str | None, Option(help="Rows between semicolons, as in '1,0.5;1,0.2' (ris).")] = None
+    link: Annotated[
+        str | None, Option(help=f"{', '.join(LINKS)}. [default: harmonic if --stiffness is given, else rigid]")
+    ] = None
+    stiffness: Annotated[float | None, Option("--stiffness", "--kappa", help="The link stiffness kappa.")] = None
+    depth: Annotated[float | None, Option(help="The well's depth in kT (morse).")] = None
+    energy: Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")] = None
+    max_stretch: Annotated[float | None, Option(help="The top of the stretch's range (custom).")] = None
+
+    def make_joint(self) -> joints.Joint:
+        """The joint that the flags describe."""
+        given = {
+            "angle": None if self.angle is None else radians(self.angle),
+            "bending_stiffness": self.bending_stiffness,
+            "bending": self.bending,
+            "torsion": self.torsion,
+            "torsions": self.torsions and [math.radians(t) for t in numbers(self.torsions, "--torsions")],
+            "weights": self.weights and [numbers(row, "--weights") for row in self.weights.split(";")],
+        }
+        return _build(JOINTS, "--model", self.model or "fjc", given)
+
+    def make_link(self) -> Any:
+        """The link that the flags describe."""
+        given = {name: getattr(self, name) for name in ("stiffness", "depth", "energy", "max_stretch")}
+        default = "custom" if self.energy else "rigid" if self.stiffness is None else "harmonic"
+        return _build(LINKS, "--link", self.link or default, given)
+
+    def link_count(self) -> float:
+        """The number of links."""
+        if self.links is None:
+            return 8
+        return math.inf if self.links.lower() in ("inf", "infinity") else count(self.links, "--links")
+
+
+def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter, a `ModelFlags`, by one option for each field."""
+    shared = list(inspect.signature(ModelFlags).parameters.values())
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        command(ModelFlags(**{flag.name: options.pop(flag.name) for flag in shared}), **options)
+
+    run.__signature__ = inspect.Signature([*shared, *own])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*shared, *own)}
+    return run

@@ -1,0 +1,128 @@
+"""A fit's parameters, and the force that they predict."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from polystretch.arrays import Array
+from polystretch.chain import Chain
+from polystretch.generated import fjc_rigid
+from polystretch.models.joints import MAX_BENDING_STIFFNESS, FreelyJointed, Joint, WormLike
+from polystretch.models.links import MAX_STIFFNESS, MIN_STIFFNESS, Extensible, Link
+
+from .inverse import Inverse
+
+Parameters = dict[str, float]
+UNITS = {
+    "contour_length": "nm",
+    "link_length": "nm",
+    "stretch_modulus": "pN",
+    "persistence_length": "nm",
+    "angle": "rad",
+    "depth": "kT",
+    "force_offset": "pN",
+}
+
+
+@dataclass
+class Model:
+    """The search works in coordinates of order one, in which the predicted force is nearly linear.
+
+    Lengths go by their logarithms. The modulus goes by its inverse, so that rigid links are an ordinary point.
+    """
+
+    joint: Joint
+    link: Link
+    thermal_energy: float
+    fixed: Parameters
+    free: list[str]
+    extension_scale: float
+    force_scale: float
+    headroom: float = 1.5  # how far past the greatest measured force the curve is solved
+    _curves: dict[tuple[Chain, float, bool], Inverse] = field(default_factory=dict)
+
+    def coordinate(self, name: str, value: float) -> float:
+        """A parameter's coordinate in the search."""
+        if name == "stretch_modulus":
+            return self.force_scale / value
+        return value / self.force_scale if name == "force_offset" else math.log(value)
+
+    def parameters(self, point: Array) -> Parameters:
+        """Every parameter's value at a point of the search."""
+        values = dict(self.fixed)
+        for name, x in zip(self.free, map(float, point), strict=True):
+            if name == "stretch_modulus":
+                values[name] = self.force_scale / x
+            else:
+                values[name] = self.force_scale * x if name == "force_offset" else math.exp(x)
+        return values
+
+    def bounds(self) -> Array:
+        """The lowest and highest coordinates: generous physically, and within what the solver does quickly."""
+        length = self.thermal_energy / self.force_scale  # the link length at which the greatest force is η = 1
+        highest_eta = 1e6 if isinstance(self.joint, FreelyJointed | WormLike) else 3e3
+        limits = {
+            "contour_length": (self.extension_scale / 100, self.extension_scale * 1000),
+            "link_length": (length / 100, length * (100 if self.joint.has_torsion else highest_eta)),
+            "stretch_modulus": (self.force_scale * 1e6, self.force_scale / 2),
+            "persistence_length": (length / 100, length * 1e6),
+            "angle": (math.radians(2), math.radians(150)),
+            "depth": (1.0, 1e6),
+        }
+        rows = [[self.coordinate(name, v) for v in limits[name]] if name in limits else [-5, 5] for name in self.free]
+        return np.reshape(rows, (-1, 2)).T
+
+    def chain(self, values: Mapping[str, float]) -> Chain:
+        """The nondimensional chain."""
+        joint, link, length = self.joint, self.link, values["link_length"]
+        if "angle" in values:
+            joint = dataclasses.replace(joint, angle=values["angle"])  # type: ignore[type-var]
+        if "persistence_length" in values:
+            # A worm-like joint has ⟨cos θ⟩ = exp(−ℓ/P), and that is the rigid freely jointed γ at the force s.
+            decay = max(length / values["persistence_length"], 1.001 / MAX_BENDING_STIFFNESS)
+            joint = WormLike(fjc_rigid.force(math.exp(-decay)))
+        if "depth" in values:
+            link = dataclasses.replace(link, depth=values["depth"])  # type: ignore[type-var]
+        if isinstance(link, Extensible):
+            stiffness = values["stretch_modulus"] * length / self.thermal_energy
+            link = link.with_stiffness(min(max(stiffness, 2 * MIN_STIFFNESS), MAX_STIFFNESS / 2))
+        return Chain(joint, link, math.inf)
+
+    def curve(self, values: Mapping[str, float], exact: bool = False) -> Inverse:
+        """η(γ). The contour length and the offset do not change it, so recent curves are kept."""
+        needed = self.headroom * self.force_scale * values["link_length"] / self.thermal_energy
+        key = (self.chain(values), 2 ** (math.ceil(2 * math.log2(needed)) / 2), exact)
+        if key not in self._curves:
+            if len(self._curves) > 16:
+                self._curves.pop(next(iter(self._curves)))
+            self._curves[key] = Inverse(*key)
+        return self._curves[key]
+
+    def force(self, values: Mapping[str, float], extension: Array, exact: bool = False) -> Array:
+        """The predicted force in pN."""
+        eta = self.curve(values, exact)(extension / values["contour_length"])
+        return values["force_offset"] + eta * (self.thermal_energy / values["link_length"])
+
+    def guesses(self) -> Iterator[Parameters]:
+        """A coarse grid over the parameters that set the curve's shape."""
+        length = self.thermal_energy / self.force_scale
+        options = {
+            "link_length": length * np.array([3, 30] if self.joint.has_torsion else [3, 15, 75, 400]),
+            "stretch_modulus": self.force_scale * np.array([8, 100]),
+            "persistence_length": length * np.array([3, 30, 300, 3000]),
+            "angle": np.radians([25, 65]),
+            "depth": np.array([getattr(self.link, "depth", 0)]),
+        }
+        relative = {"link_length", "persistence_length"} <= set(self.free)
+        if relative:
+            options["link_length"] = np.array([0.1, 1.0])
+        names = [name for name in self.free if name in options]
+        for choice in product(*(options[name] for name in names)):
+            values = {"force_offset": 0.0} | self.fixed | dict(zip(names, map(float, choice), strict=True))
+            if relative:
+                values["link_length"] *= values["persistence_length"]
+            yield values

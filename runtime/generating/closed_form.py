@@ -1,0 +1,67 @@
+"""A reference chain given by the closed form of one link's Z₀(η, λ)."""
+
+from functools import partial
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from polystretch.arrays import Array
+from polystretch.curves.response import Response
+from polystretch.curves.solved import term_sizes
+from polystretch.derive.laplace import laplace_series
+from polystretch.derive.symbols import eta, stretch
+from polystretch.models.formula import parse
+
+_NAMES = dict.fromkeys(("eta", "η"), eta) | dict.fromkeys(
+    ("stretch", "lambda", "lambda_", "lamda", "lam", "λ"), stretch
+)
+# Closed forms divide by η, and derivatives are taken by differences. Spare digits pay for both.
+_DIGITS, _STEP, _ALMOST_ZERO = 160, "1e-20", "1e-15"
+
+
+def single_link(reference: Any) -> sp.Expr:
+    """The user's Z₀ in this package's symbols."""
+    if isinstance(reference, str):
+        return parse(reference, (eta, stretch), "Z0")
+    unknown = sorted(str(s) for s in reference.free_symbols if str(s) not in _NAMES)
+    if unknown := unknown + sorted(map(str, reference.atoms(AppliedUndef))):
+        raise ValueError(f"Z0 holds the unknown name {unknown[0]!r}; its symbols must be eta and stretch")
+    exact = {number: sp.Rational(repr(float(number))) for number in reference.atoms(sp.Float)}
+    return reference.xreplace({s: _NAMES[str(s)] for s in reference.free_symbols} | exact)
+
+
+def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> Response:
+    """Laplace's method on Z₀, evaluated in high precision."""
+    if z0.free_symbols != {eta, stretch}:
+        raise ValueError(f"Z0 must depend on both eta and stretch, and {z0} does not")
+    exact_shape = tuple(sp.Rational(value) for value in shape[: 2 * order])
+    terms = sp.lambdify(eta, [sp.log(z0.subs(stretch, 1)), *laplace_series(z0, order, exact_shape)], "mpmath", cse=True)
+
+    def at(force: Any) -> Any:
+        try:
+            values = np.array([mp.mpmathify(value) for value in terms(force)])
+        except (ArithmeticError, NameError, TypeError) as error:
+            raise ValueError(f"Z0 cannot be evaluated at the force {float(force):g}: {error}") from None
+        if any(mp.im(value) != 0 or not mp.isfinite(value) for value in values):
+            raise ValueError(f"Z0 must be positive and finite, and is not at the force {float(force):g}")
+        return values
+
+    with mp.workdps(_DIGITS):
+        at_rest, probe = at(mp.mpf(_ALMOST_ZERO)), mp.mpf("0.37")
+        if max(abs(at(probe) - at(-probe))) > 1e-12 or max(abs(at(2 * mp.mpf(_ALMOST_ZERO)) - at_rest)) > 1e-12:
+            raise ValueError("Z0 must be even in eta and finite at eta = 0, as for any link that can turn round")
+
+    def solve(forces: Array) -> tuple[Array, Array]:
+        values = np.empty((3, order + 1, forces.size))
+        with mp.workdps(_DIGITS):
+            step = mp.mpf(_STEP)
+            for n, force in enumerate(forces):
+                centre = max(mp.mpf(force), mp.mpf(_ALMOST_ZERO))
+                below, here, above = at(centre - step), at(centre), at(centre + step)
+                values[..., n] = here - at_rest, (above - below) / (2 * step), (above - 2 * here + below) / step**2
+        return values, np.zeros(forces.size)
+
+    return Response(solve, partial(np.full_like, fill_value=1e-10), np.inf, term_sizes=partial(term_sizes, shape, order))

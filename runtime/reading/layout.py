@@ -1,0 +1,106 @@
+"""Where a table's data begin, and what heads each column."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from .cells import COMMENT, SPACE, Cells
+from .header import Heading, known_unit, read_heading
+from .numbers import looks_numeric
+
+_MOST_PREAMBLE = 5000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`numeric` lists the columns that hold numbers. `headings` is empty where there is no header."""
+
+    first_row: int
+    width: int
+    numeric: list[int]
+    headings: list[Heading]
+
+
+def is_comment(row: list[str]) -> bool:
+    """Whether a row is a comment. A spreadsheet's #N/A is a missing value."""
+    return bool(row) and bool(COMMENT.match(row[0])) and not re.fullmatch(r"#[A-Z/0]+[!?]?", row[0].strip())
+
+
+def filled_width(row: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((n for n in range(len(row), 0, -1) if row[n - 1].strip()), 0)
+
+
+def _is_data(row: list[str]) -> bool:
+    return not is_comment(row) and sum(map(looks_numeric, row)) >= 2
+
+
+def _as_header(row: list[str], separator: str | None, width: int) -> list[str]:
+    """A row's cells without its comment mark. Between spaces, words are regrouped into `width` headings."""
+    if is_comment(row):
+        row = [COMMENT.sub("", row[0], count=1), *row[1:]]
+    words = [word for word in row if word.strip()]
+    if separator != SPACE and len(words) != 1:
+        return row
+    line = " ".join(words)
+    groupings = (
+        words,
+        re.findall(r"\S+?(?:\s*[(\[][^)\]]*[)\]]|(?=\s|$))", line),
+        re.findall(r"\S.*?[)\]]|\S+", line),
+        re.split(r"\s*[,;\t]\s*", line),
+    )
+    fitting = [group for group in groupings if len(group) == width]
+    # A lone cell is a title, unless it splits into headings that each have a unit.
+    if separator != SPACE:
+        fitting = [group for group in fitting if sum(bool(read_heading(text).unit) for text in group) >= 2]
+    return fitting[0] if fitting else []
+
+
+def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, list[Heading]]:
+    """The header nearest the data, joined to the row above it if it holds units alone."""
+    rows = [(n, _as_header(row, cells.separator, width)) for n, row in enumerate(above)]
+    rows = [(n, row) for n, row in rows if sum(bool(c.strip()) for c in row) >= 2 and not any(map(looks_numeric, row))]
+    fallback: tuple[int, list[Heading]] = (-1, [])
+    for position in range(len(rows) - 1, max(len(rows) - 5, -1), -1):
+        n, row = rows[position]
+        bare = [cell.strip().strip("()[]") for cell in row]
+        if sum(bool(known_unit(cell, any_case=True)) for cell in bare) >= 2:
+            names = rows[position - 1][1] if position and rows[position - 1][0] >= n - 2 else []
+            names = names + [""] * len(row)
+            row = [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
+        headings = [read_heading(cell) for cell in row]
+        if {"extension", "force"} <= {heading.measures or heading.named for heading in headings}:
+            return n, headings
+        if not fallback[1] and not is_comment(above[n]) and len(row) >= width:
+            fallback = (n, headings)
+    return fallback
+
+
+def find_layout(cells: Cells) -> Layout:
+    """Titles, comments and notes may stand above the header, and some of them hold numbers."""
+    rows = cells.rows
+    sample = [row for row in rows[:: max(1, len(rows) // 500)] if _is_data(row)]
+    if not sample:
+        raise ValueError("no row of it holds two numbers")
+    width = Counter(map(filled_width, sample)).most_common(1)[0][0]
+    counts = Counter(n for row in sample for n, cell in enumerate(row) if looks_numeric(cell))
+    numeric = sorted(n for n, count in counts.items() if count > len(sample) / 3)
+
+    def has_words(row: list[str]) -> bool:
+        return any(n < len(row) and re.search(r"[^\W\d]", row[n]) and not looks_numeric(row[n]) for n in numeric)
+
+    # The data begin with the first run of five rows of numbers, or failing that with the first such row.
+    run: list[int] = []
+    for n, row in enumerate(rows[:_MOST_PREAMBLE]):
+        if _is_data(row) and not has_words(row):
+            run.append(n)
+        elif any(cell.strip() for cell in row) and not is_comment(row) and not any(map(looks_numeric, row)):
+            run = []
+        if len(run) == 5:
+            break
+    start = run[0] if run else next(n for n, row in enumerate(rows) if _is_data(row))
+    header_row, headings = _headings(rows[:start], cells, width)
+    if headings:
+        return Layout(header_row + 1, width, numeric, headings)
+    first = next((n for n, row in enumerate(rows[:start]) if _is_data(row) and not has_words(row)), start)
+    return Layout(first, width, numeric, [])

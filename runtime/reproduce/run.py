@@ -1,0 +1,75 @@
+"""Calculate everything, then write it."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from polystretch.derive.proofs import Proof, prove
+from polystretch.files import write_atomically
+from polystretch.models.joints import Joint
+from polystretch.plots import encode
+from polystretch.tables import as_csv
+
+from . import calculations, figures
+from .report import report
+
+
+def _parameters(joint: Joint) -> str:
+    text = "; ".join(f"{f.name} {getattr(joint, f.name)}" for f in dataclasses.fields(joint))  # type: ignore[arg-type]
+    return re.sub(r"\d\.\d{6,}", lambda number: f"{float(number[0]):.4f}", text)
+
+
+def reproduce(
+    folder: Path, n_links: int, samples: int, seed: int, stage: Callable[[str], Callable[[int, int], None]]
+) -> list[Proof]:
+    """Write the figures, tables and report into an existing folder. `stage` names a stage and gives its progress."""
+    free, rotating = calculations.MODELS["freely jointed"], calculations.MODELS["freely rotating"]
+    efjc, efrc = calculations.curves(free, n_links), calculations.curves(rotating, n_links)
+    sampled = calculations.sampled(rotating, n_links, samples, seed, stage("sampling"))
+
+    kappa, errors = calculations.ERROR_STIFFNESSES, {}
+    torsional_links = min(n_links, calculations.MOST_TORSIONAL_LINKS)
+    progress = stage("solving five models")
+    for name, joint in calculations.MODELS.items():
+        errors[name] = calculations.relative_errors(joint, torsional_links if joint.has_torsion else n_links, kappa)
+        progress(len(errors), len(calculations.MODELS))
+    paper = {"kappa": kappa, "efjc": errors["freely jointed"][0], "efrc": errors["freely rotating"][0]}
+    models = {
+        f"{re.sub('[ -]', '_', name)}_order_{order}": row
+        for name, rows in errors.items()
+        for order, row in enumerate(rows, start=1)
+    }
+
+    progress = stage("proving and drawing")
+    proofs = prove()
+    progress(1, 2)
+    drawn = {
+        "efjc": figures.extension_figure("Extensible freely jointed chain", efjc),
+        "efrc": figures.extension_figure(f"Extensible freely rotating chain, 60°, {n_links} links", efrc, sampled),
+        "error": figures.error_figure(paper),
+        "models": figures.models_figure(kappa, errors),
+    }
+    images = {name: encode(figure, "png") for name, figure in drawn.items()}
+    page = report(
+        proofs,
+        images,
+        n_links=n_links,
+        torsional_links=torsional_links,
+        samples=samples,
+        worst_deviation=np.max(np.abs(sampled["sampled"] - sampled["exact"]) / np.maximum(sampled["stderr"], 1e-300)),
+        slopes={
+            name: (_parameters(calculations.MODELS[name]), *np.log10(rows[:, -1] / rows[:, -4]))
+            for name, rows in errors.items()
+        },
+    )
+    tables = {"efjc": efjc, "efrc": efrc, "efrc_sampled": sampled, "error": paper, "models": {"kappa": kappa} | models}
+    for name, columns in tables.items():
+        write_atomically(folder / f"{name}.csv", as_csv(columns))
+    for name, image in images.items():
+        write_atomically(folder / f"{name}.png", image)
+    write_atomically(folder / "report.html", page)
+    progress(2, 2)
+    return proofs
