@@ -70,8 +70,8 @@ def steps(order: int = 2) -> list[Step]:
             "The moments come by integration, and the asymptotic extension from the general result.",
             [
                 *(
-                    (f"⟨c^{p}⟩", rf"\langle c^{p}\rangle_0", fjc.with_coth(fjc.fjc_average(cosine**p)))
-                    for p in (1, 2, 3)
+                    (f"⟨c{raised}⟩", rf"\langle c^{p}\rangle_0", fjc.with_coth(fjc.fjc_average(cosine**p)))
+                    for p, raised in enumerate(("", "²", "³"), start=1)
                 ),
                 ("γ", r"\gamma", fjc.with_coth(fjc.efjc_asymptotic(1).diff(eta))),
             ],

@@ -92,7 +92,7 @@ def generate(
 def reproduce(
     out: Annotated[Path, Option(help="The folder for the figures, tables and report.")] = Path("paper"),
     links: Annotated[str, Option(help="The number of links. The paper gives none.")] = "8",
-    samples: Annotated[str, Option(help="Chains for each Monte Carlo point.")] = "4e6",
+    samples: Annotated[str, Option(help="Chains for each Monte Carlo point.")] = "2e6",
     seed: Annotated[int, Option(help="The seed for sampling.")] = 0,
 ) -> None:
     """Reproduce the paper of Buche, Grasinger and Mulderrig: its figures, their tables and a report."""

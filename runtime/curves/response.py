@@ -52,6 +52,7 @@ class Response:
     most_direct: int = 256
     term_sizes: Callable[[Array], Array] = lambda eta: np.ones((1, 1))
     _tables: dict[tuple[float, float], Table] = field(default_factory=dict)
+    _last: tuple[bytes, tuple[Array, Array] | None] = (b"", None)
 
     @cached_property
     def linear_range(self) -> float:
@@ -85,7 +86,14 @@ class Response:
         return np.array([eta**2 * (inside @ (1 - fractions[:-1])), eta * inside.sum(axis=-1), compliance[..., -1]])
 
     def direct(self, eta: Array) -> tuple[Array, Array]:
-        """Solve at each force."""
+        """Solve at each force. The last answer is kept: the three quantities, and every κ of a series, share it."""
+        asked, answer = self._last
+        if answer is None or asked != eta.tobytes():
+            answer = self._solve_each(eta)
+            self._last = eta.tobytes(), answer
+        return answer[0].copy(), answer[1].copy()
+
+    def _solve_each(self, eta: Array) -> tuple[Array, Array]:
         forces, index = np.unique(eta, return_inverse=True)
         count = 0
         if forces[0] < 0.25 and forces[0] < self.linear_range:

@@ -10,6 +10,7 @@ from polystretch.models.joints import FreelyJointed, Joint
 
 from . import axial, free, jets, sphere
 from .angles import Bend
+from .blas import one_thread
 from .problem import TooFine, Weights
 
 TORSION_TOLERANCE_STEP = 30.0
@@ -76,7 +77,7 @@ def log_partition(
         method = _method(joint, n_links, weights, 0.75 * 2**rank if rank > 1 else 0.0, goal)
         try:
             # A resolution that is too coarse may overflow or turn negative. It then fails the comparison.
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), one_thread():
                 value, error = _refine(method, rows, goal, floors) if check else (method(rows, 0)[0], np.nan)
         except TooFine:
             raise ValueError(

@@ -25,7 +25,9 @@ MODELS: dict[str, tuple[Joint, list[str]]] = {
     "wlc": (WormLike(1.0), ["persistence_length"]),
 }
 MOST_POINTS = 10**7
-_UNDETERMINED = 0.5  # a relative error at which two standard errors reach zero, or for the modulus, infinity
+# The relative error past which a parameter is called undetermined. The modulus is fitted by its inverse, and
+# at half of that, two standard errors reach rigid links.
+_UNDETERMINED, _UNDETERMINED_MODULUS = 1.0, 0.5
 
 
 def _points(extension: Any, force: Any, offset: Any, max_force: Any) -> tuple[Array, Array, list[str]]:
@@ -93,7 +95,7 @@ def _parameters(model: Model, best: Optimum) -> tuple[dict[str, Parameter], list
         at_bound = min(x - low[n], high[n] - x) < 1e-3 * (abs(x) if name == "stretch_modulus" else 1)
         relative = error / x if name == "stretch_modulus" else error
         stderr = error * model.force_scale if name == "force_offset" else relative * values[name]
-        if at_bound or relative > _UNDETERMINED:
+        if at_bound or relative > (_UNDETERMINED_MODULUS if name == "stretch_modulus" else _UNDETERMINED):
             stderr = math.inf
             notes.append(f"the data do not determine {name}")
             if name == "stretch_modulus" and x < 0.5:
@@ -165,6 +167,10 @@ def fit(
     with np.errstate(under="ignore"):
         best = optimise(problem, x, f)
     parameters, findings = _parameters(problem, best)
+
+    residuals = best.residuals
+    if residuals[1:] @ residuals[:-1] > max(0.3, 4 / math.sqrt(x.size)) * (residuals @ residuals):
+        findings.append("neighbouring residuals are correlated, so the standard errors are too small")
 
     values = problem.parameters(best.point)
     chain = problem.chain(values)

@@ -41,7 +41,8 @@ def extension_figure(title: str, curves: Columns, sampled: Columns | None = None
 def _slope(axes: Any, kappa: Array, error: Array, power: int, shift: float) -> None:
     guide = shift * error[-1] * (kappa[-5:] / kappa[-1]) ** power
     axes.loglog(kappa[-5:], guide, ":", color="0.3")
-    axes.annotate(f"slope −{-power}", (kappa[-3], guide[2]), ha="left" if shift > 1 else "right", va="bottom" if shift > 1 else "top")
+    side = {"ha": "left", "va": "bottom"} if shift > 1 else {"ha": "right", "va": "top"}
+    axes.annotate(f"slope −{-power} ", (kappa[-3], guide[2] * shift**0.1), **side)
 
 
 def error_figure(errors: Columns) -> Figure:

@@ -5,6 +5,7 @@ from importlib.resources import files
 from typing import Any
 
 import jinja2
+import sympy as sp
 from markupsafe import Markup
 from sympy.printing.mathml import MathMLPresentationPrinter
 
@@ -13,6 +14,11 @@ from polystretch.derive.steps import steps
 
 
 class _Printer(MathMLPresentationPrinter):
+    def _print_Product(self, product: Any) -> Any:
+        row = self._print(sp.Sum(*product.args))
+        row.getElementsByTagName("munderover")[0].firstChild.firstChild.data = "∏"
+        return row
+
     def _print_Function(self, function: Any) -> Any:
         if type(function).__name__ != "Average":
             return super()._print_Function(function)

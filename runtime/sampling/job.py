@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from polystretch.arrays import Array
+from polystretch.exact.blas import one_thread
 from polystretch.models.joints import Joint
 from polystretch.models.links import Extensible, Link
 
@@ -64,7 +65,7 @@ def _prepare(job: Job) -> tuple[Any, np.uint64, tuple[Any, ...]]:
     guided = job.sampler == "guided"
     directions: Any = 0
     stretches: Any = 0
-    with np.errstate(under="ignore"):
+    with np.errstate(under="ignore"), one_thread():
         if not is_direct(job.joint, job.sampler):
             directions = direction_tables(job.joint, job.link, job.n_links, job.guide if guided else 0.0)
         if isinstance(job.link, Extensible):
