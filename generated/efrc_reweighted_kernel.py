@@ -9,6 +9,7 @@ Each chain's weight is its exact Boltzmann factor over the probability with whic
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import carray, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -97,13 +98,33 @@ def _centred(bits: Word) -> float:
     return (np.int32(bits) + 0.5)*2.0**-32
 
 
+@intrinsic
+def _keep_scalar(context: Any) -> Any:
+    """An empty piece of assembly, which the compiler will not vectorise across."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return types.void(), build
+
+
 @_inline
-def _choose(aliases: Any, row: Any, width: int, bits: Word) -> Word:
-    """Walker's alias method, on the high 32 bits. An entry holds a threshold above an 11-bit alias."""
-    product = (bits >> Word(32))*Word(width)
-    cell = product >> Word(32)
-    entry = Word(aliases[Word(row) + cell])
-    return cell if (product & Word(0xFFFFFFFF)) >> Word(11) < entry >> Word(11) else entry & Word(2047)
+def _choose(aliases: Any, ratios: Array, width: int, rows: Any, words: Any, cells: Any, log_weight: Array) -> None:
+    """Walker's alias method, on each word's high 32 bits. An entry holds a threshold above an 11-bit alias.
+
+    The look-ups have loops of their own, which are left scalar: plain loads beat vector gathers. The choice
+    between them is a vector blend, since as a branch it could not be predicted.
+    """
+    for lane in range(LANES):
+        cells[lane] = aliases[rows[lane] + (((words[lane] >> Word(32))*Word(width)) >> Word(32))]
+        _keep_scalar()
+    for lane in range(LANES):
+        product, entry = (words[lane] >> Word(32))*Word(width), cells[lane]
+        passes = (product & Word(0xFFFFFFFF)) >> Word(11) < entry >> Word(11)
+        cells[lane] = product >> Word(32) if passes else entry & Word(2047)
+    for lane in range(LANES):
+        log_weight[lane] += ratios[rows[lane] + cells[lane]]
+        _keep_scalar()
 
 
 @_inline
@@ -153,6 +174,9 @@ def sample(
     log_weight = carray(_stack(LANES), LANES)
     sum1 = carray(_stack(LANES), LANES)
     length = carray(_stack(LANES), LANES)
+    rows = carray(_stack(LANES), LANES).view(np.uint64)
+    words = carray(_stack(LANES), LANES).view(np.uint64)
+    cells = carray(_stack(LANES), LANES).view(np.uint64)
     totals = carray(_stack(2048), (_OBSERVABLES + 2, _OBSERVABLES, LANES))
     totals[:] = 0
     unit = -np.inf
@@ -174,12 +198,13 @@ def sample(
                     cos_phi = _half_turn(0.5 - half_turns)
                     cosine[lane] = _next_cosine(cosine[lane], cos_theta, sin_theta, cos_phi)
             for lane in range(LANES):
-                load = Word(0)
-                bits = _random(start + Word(lane)*stride + Word(4*link + 2)*_GOLDEN)
-                cell = _choose(stretch_aliases, load*Word(n_cells), n_cells, bits)
-                log_weight[lane] += stretch_ratios[load*Word(n_cells) + cell]
-                position = np.int64(cell) + 0.5 + _centred(bits)
-                length[lane] = stretch_cells[load, 0] + stretch_cells[load, 1]*position
+                load = 0
+                rows[lane], words[lane] = load*n_cells, _random(start + Word(lane)*stride + Word(4*link + 2)*_GOLDEN)
+            _choose(stretch_aliases, stretch_ratios, n_cells, rows, words, cells, log_weight)
+            for lane in range(LANES):
+                row = 0
+                position = np.int64(cells[lane]) + 0.5 + _centred(words[lane])
+                length[lane] = stretch_cells[row, 0] + stretch_cells[row, 1]*position
             for lane in range(LANES):
                 c = cosine[lane]
                 log_weight[lane] += _log_link_factor(eta, c, length[lane], stiffness)
