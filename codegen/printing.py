@@ -116,7 +116,9 @@ def assign(
     return lines
 
 
-def returning(results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Symbol | None = None) -> list[str]:
+def returning(
+    results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Symbol | None = None
+) -> list[str]:
     """A function body that returns one expression, or a tuple of several."""
     if isinstance(results, Sequence):
         names = [f"out{n}" for n in range(len(results))]

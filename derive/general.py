@@ -109,7 +109,9 @@ def log_partition_series(
 
 def log_partition(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> sp.Expr:
     """ln Z / N through κ^-order."""
-    return sp.Add(*(term / kappa**k for k, term in enumerate(log_partition_series(order, shape, definitions))))
+    return sp.Add(
+        *(term / kappa**k for k, term in enumerate(log_partition_series(order, shape, definitions)))
+    )
 
 
 def extension_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> sp.Expr:

@@ -93,7 +93,8 @@ def _march(
                 break
             tail.add(length, total)
             hopeless = not np.isfinite(total).all() or (
-                (length > longest or (tail.stalled and length * size**3 > _MOST_WORK / 10)) and n_links > 1.5 * length
+                (length > longest or (tail.stalled and length * size**3 > _MOST_WORK / 10))
+                and n_links > 1.5 * length
             )
             if hopeless or (tail.error < target).all():
                 result, error = tail.value, tail.error
@@ -102,7 +103,9 @@ def _march(
             values, growth = jets.normalised(values, values.sum(axis=3).mean(axis=-1) @ sphere.measure)
             log_z = log_z + growth
         about_link = sphere.turn(sphere.from_grid(values.reshape(-1, *values.shape[-2:])), backward=True)
-        twisted = (about_link.view(np.complex128).reshape(-1, len(isomers)) @ isomers).reshape(size, -1, len(isomers))
+        twisted = (about_link.view(np.complex128).reshape(-1, len(isomers)) @ isomers).reshape(
+            size, -1, len(isomers)
+        )
         twisted *= phases[:, None]
         twisted.reshape(size, size, -1)[:] *= taper[:, None]
         rings = sphere.to_rings(sphere.turn(twisted.view(np.float64).reshape(about_link.shape)))
@@ -137,6 +140,9 @@ def solve(
         raise TooFine
     floats = 2 * size**2 * weights.jet_size * max(rule[0].size, len(getattr(joint, "torsions", "-")))
     parts = [
-        _march(weights, part, taper, rule, joint, n_links, tolerance / 2) for part in chunks(rows, floats, 2**17)
+        _march(weights, part, taper, rule, joint, n_links, tolerance / 2)
+        for part in chunks(rows, floats, 2**17)
     ]
-    return np.concatenate([value for value, _ in parts], axis=-1), np.concatenate([error for _, error in parts])
+    return np.concatenate([value for value, _ in parts], axis=-1), np.concatenate(
+        [error for _, error in parts]
+    )

@@ -55,7 +55,9 @@ def _starts(model: Model, extension: Array, force: Array) -> list[Array]:
     return [np.array(point) for _, point in sorted(ranked)]
 
 
-def _descend(model: Model, start: Array, extension: Array, force: Array, tolerance: float) -> tuple[Optimum, bool]:
+def _descend(
+    model: Model, start: Array, extension: Array, force: Array, tolerance: float
+) -> tuple[Optimum, bool]:
     def residuals(point: Array) -> Array:
         try:
             return (force - model.force(model.parameters(point), extension)) / model.force_scale
@@ -86,7 +88,9 @@ def _descend(model: Model, start: Array, extension: Array, force: Array, toleran
 def optimise(model: Model, extension: Array, force: Array) -> Optimum:
     """The least-squares parameters, with residuals from the solver's checked curve."""
     if not model.free:
-        return Optimum(np.empty(0), force - model.force(model.fixed, extension, True), np.empty((force.size, 0)))
+        return Optimum(
+            np.empty(0), force - model.force(model.fixed, extension, True), np.empty((force.size, 0))
+        )
     short = _averaged(extension, force)
     # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
     starts = _starts(model, *short)[: 1 if len(model.free) <= 4 and "link_length" in model.fixed else 2]
@@ -100,7 +104,9 @@ def optimise(model: Model, extension: Array, force: Array) -> Optimum:
         curve = model.curve(values)
         if model.extension_scale > curve.reach * values["contour_length"]:
             if curve.top >= model.chain(values).link.max_force:
-                raise ValueError("the best fit would break the links at the longest extension; lower max_force")
+                raise ValueError(
+                    "the best fit would break the links at the longest extension; lower max_force"
+                )
             model.headroom *= 3
             continue
         exact = model.force(values, extension, exact=True)

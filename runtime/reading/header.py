@@ -61,7 +61,9 @@ def read_heading(text: str) -> Heading:
     candidates = re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", plain)
     pieces = re.split(r"[\s_/,:.-]+", plain)
     # In "pN/nm" or "1e-9 m" the last word is not the unit, and a lone N or m may be a count or a mass.
-    compound = len(pieces) > 1 and (known_unit(pieces[-2]) or re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1])))
+    compound = len(pieces) > 1 and (
+        known_unit(pieces[-2]) or re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1]))
+    )
     if not candidates and not compound and (named or len(pieces[-1]) > 1):
         candidates = [pieces[-1]]
     found = None

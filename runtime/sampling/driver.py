@@ -57,7 +57,9 @@ class Request:
             raise ValueError(f"sampler must be 'guided' or 'reweighted', not {self.sampler!r}")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise ValueError("executor must be a concurrent.futures.Executor, such as client.get_executor()")
-        object.__setattr__(self, "samples", checks.whole(self.samples, "samples", 1, most_samples(self.n_links)))
+        object.__setattr__(
+            self, "samples", checks.whole(self.samples, "samples", 1, most_samples(self.n_links))
+        )
         object.__setattr__(self, "seed", checks.whole(self.seed, "seed", 0, 2**128 - 1))
         thread_count(self.threads)
 
@@ -91,7 +93,9 @@ class Request:
         results: list[Sums] = []
 
         def wanted(sums: Sums | None) -> int:
-            return self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
+            return (
+                self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
+            )
 
         try:
             for job in jobs:
@@ -107,7 +111,9 @@ class Request:
                             store.record(job.eta, total)
                         goal = max(wanted(total), total.samples)
                         if self.progress:
-                            self.progress(finished + total.samples, finished + goal * (len(jobs) - len(results)))
+                            self.progress(
+                                finished + total.samples, finished + goal * (len(jobs) - len(results))
+                            )
                         if total.samples >= goal:
                             break
                 assert total is not None
@@ -118,7 +124,11 @@ class Request:
 
     def warn_if_untrusted(self, jobs: list[Job], results: list[Sums]) -> None:
         """One warning, about the worst of the forces whose weights have collapsed."""
-        failed = [(sums.effective_samples, job.eta, sums.samples) for job, sums in zip(jobs, results, strict=True) if not sums.trusted]
+        failed = [
+            (sums.effective_samples, job.eta, sums.samples)
+            for job, sums in zip(jobs, results, strict=True)
+            if not sums.trusted
+        ]
         if failed:
             effective, eta, samples = min(failed)
             advice = "use the guided sampler, or " if self.sampler == "reweighted" else ""

@@ -1,0 +1,33 @@
+"""Models and helpers that many tests share."""
+
+import importlib.util
+import math
+from pathlib import Path
+
+import polystretch as ps
+
+ROOT = Path(__file__).parents[1]
+SYNTHETIC = ROOT / "docs/examples/synthetic-dna.csv"
+
+CARBON, GAUCHE = math.radians(68), math.radians(120)
+FJC = ps.FreelyJointed()
+FRC = ps.FreelyRotating(math.radians(60))
+WLC = ps.WormLike(10)
+HINDERED = ps.HinderedRotation(CARBON, "1.5*(1 - cos(phi)) + (1 - cos(3*phi))")
+POLYETHYLENE = ps.RotationalIsomeric(
+    CARBON, [0, GAUCHE, -GAUCHE], [[1, 0.54, 0.54], [1, 0.54, 0.04752], [1, 0.04752, 0.54]]
+)
+FIVE_MODELS = [FJC, FRC, WLC, HINDERED, POLYETHYLENE]
+# No mirror symmetry and an unsymmetric table, so a wrong sign or a transpose shows.
+CHIRAL = ps.RotationalIsomeric(1.2, [0.3, 2.0, -1.7], [[1, 0.8, 0.2], [0.3, 0, 0.9], [1.5, 0.1, 0.4]])
+
+
+def name_of(value):
+    return type(value).__name__ if isinstance(value, ps.models.joints.Joint | ps.models.links.Link) else None
+
+
+def load(path):
+    spec = importlib.util.spec_from_file_location(Path(path).stem, path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

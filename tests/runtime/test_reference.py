@@ -1,0 +1,27 @@
+"""Known answers, from a transfer operator in 448-bit arithmetic and from enumeration."""
+
+import json
+import math
+
+import pytest
+from common import ROOT
+
+import polystretch as ps
+
+ROWS = [json.loads(line) for line in (ROOT / "tests/data/reference.jsonl").read_text().splitlines()]
+
+
+def model(description):
+    return getattr(ps, description["type"])(**{k: v for k, v in description.items() if k != "type"})
+
+
+@pytest.mark.parametrize(
+    "row", ROWS, ids=[f"{n}-{r['joint']['type']}-{r['link']['type']}" for n, r in enumerate(ROWS)]
+)
+def test_reference_row(row):
+    chain = ps.Chain(
+        model(row["joint"]), model(row["link"]), math.inf if row["n_links"] == "inf" else row["n_links"]
+    )
+    curve = chain if row["order"] is None else chain.asymptotic(row["order"])
+    answer = getattr(curve, row["quantity"])(row["eta"])
+    assert abs(answer - row["value"]) <= row["rtol"] * abs(row["value"]) + row["atol"]
