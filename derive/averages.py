@@ -26,7 +26,7 @@ class Average(sp.Function):
         return f"<{printer._print(self.args[0])}>"
 
     def _pretty(self, printer: Any) -> prettyForm:
-        return prettyForm(*printer._print(self.args[0]).parens("⟨", "⟩"))
+        return prettyForm(*prettyForm(*printer._print(self.args[0]).left("⟨")).right("⟩"))
 
 
 def average(expression: sp.Expr) -> sp.Expr:

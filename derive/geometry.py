@@ -28,8 +28,8 @@ def in_next_frame() -> sp.Matrix:
 
 
 def laboratory_frame() -> sp.Matrix:
-    """The axes, as columns, of a link with cosine z and sine x to the force, at a heading about the force."""
-    return _turn(sp.rot_ccw_axis3, cos_heading, sin_heading) * _turn(sp.rot_ccw_axis2, z, x)
+    """The axes, as columns, of a link that sees the force at (x, 0, z) and has a heading about the force."""
+    return _turn(sp.rot_ccw_axis3, -cos_heading, -sin_heading) * _turn(sp.rot_ccw_axis2, z, -x)
 
 
 def next_link() -> sp.Matrix:

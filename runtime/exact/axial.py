@@ -41,8 +41,12 @@ class _Grid:
 
     def basis(self, cosines: Array) -> Array:
         low, high = self.window
-        scale = np.sqrt((2 * np.arange(self.size) + 1) * 2 / (high - low))
-        return legvander((2 * cosines - low - high) / (high - low), self.size - 1) * scale
+        return legvander((2 * cosines - low - high) / (high - low), self.size - 1)
+
+    @property
+    def norms(self) -> Array:
+        """What makes the basis orthonormal."""
+        return np.sqrt((2 * np.arange(self.size) + 1) * 2 / (self.window[1] - self.window[0]))
 
 
 def _grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], fineness: float) -> _Grid:
@@ -99,11 +103,11 @@ def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Arra
     applied = np.concatenate(
         [
             kernel[part] @ grid.basis(grid.next_cosines[part])
-            for part in chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**19)
+            for part in chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**17)
         ]
     )
     matrix = (grid.basis(grid.cosines).T * grid.measure) @ applied.transpose(1, 0, 2)
-    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size)
+    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size) * np.outer(grid.norms, grid.norms)
     return (matrix + matrix.swapaxes(-2, -1)) / 2, scale
 
 
@@ -111,7 +115,7 @@ def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds
     """ln ⟨u, Aᵇ u⟩, where ln u is `log_end` at the grid's nodes."""
     matrix, scale = _operator(grid, weights, rows)
     end, peak = jets.centred_exp(log_end)
-    vector = (end * grid.measure) @ grid.basis(grid.cosines)
+    vector = (end * grid.measure) @ grid.basis(grid.cosines) * grid.norms
     return 2 * peak + bonds * scale + powers.log_quadratic_form(matrix, vector[..., None], bonds)
 
 

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from polystretch.arrays import Array, Indices
 from polystretch.models.joints import FreelyJointed, Joint
 
-from . import axial, free, jets, sphere
+from . import axial, free, jets
 from .angles import Bend
 from .blas import one_thread
 from .problem import TooFine, Weights
+from .sphere import Torsional
 
 TORSION_TOLERANCE_STEP = 30.0
 _MOST_LEVELS = 12
@@ -26,20 +28,8 @@ def tolerance(joint: Joint, eta: Array) -> Array:
     return np.full(eta.shape, 1e-10)
 
 
-def _method(joint: Joint, n_links: float, weights: Weights, force: float, target: float) -> Method:
-    if isinstance(joint, FreelyJointed) or n_links == 1:
-        return lambda rows, level: (free.solve(weights, rows, level), 0.0)
-    if joint.fixed_angle in (0, math.pi):
-        against = int(n_links) // 2 if joint.fixed_angle else 0
-        return lambda rows, level: (free.solve(weights, rows, level, int(n_links) - against, against), 0.0)
-    bend = Bend(joint, force)
-    if joint.has_torsion and n_links > 2:
-        return lambda rows, level: sphere.solve(weights, rows, level, bend, n_links, target)
-    return lambda rows, level: (axial.solve(weights, rows, level, bend, n_links), 0.0)
-
-
-def _refine(method: Method, rows: Indices, target: float, floors: Array) -> tuple[Array, Array]:
-    """The best value of each row, and its estimated error."""
+def _refine(method: Method, rows: Indices, target: float, floors: Array, give_up: float) -> tuple[Array, Array]:
+    """The best value of each row, and its estimated error. A row is left once its error is above `give_up`."""
     value = method(rows, 0)[0]
     error = np.full(rows.size, np.inf)
     pending, previous = np.arange(rows.size), value.copy()
@@ -54,11 +44,37 @@ def _refine(method: Method, rows: Indices, target: float, floors: Array) -> tupl
         better = gap <= error[pending]
         value[..., pending[better]], error[pending[better]] = current[..., better], gap[better]
         # A finer grid cannot help once the extrapolation to a long chain is clearly the larger error.
-        hopeful = (gap > target) & (resolution >= extrapolation / 3)
+        hopeful = (gap > target) & (resolution >= extrapolation / 3) & ~(gap > give_up)
         pending, previous = pending[hopeful], current[..., hopeful]
         if not pending.size:
             break
     return value, error
+
+
+def _solve_group(
+    joint: Joint, n_links: float, weights: Weights, rows: Indices, force: float, target: float, check: bool
+) -> tuple[Array, Array]:
+    def run(method: Method, rows: Indices, floors: Array = jets.FLOORS, give_up: float = np.inf) -> tuple[Array, Array]:
+        return _refine(method, rows, target, floors, give_up) if check else (method(rows, 0)[0], np.full(rows.size, np.nan))
+
+    if isinstance(joint, FreelyJointed) or n_links == 1:
+        return run(lambda rows, level: (free.solve(weights, rows, level), 0.0), rows)
+    if joint.fixed_angle in (0, math.pi):
+        against = int(n_links) // 2 if joint.fixed_angle else 0
+        return run(lambda rows, level: (free.solve(weights, rows, level, int(n_links) - against, against), 0.0), rows)
+    bend = Bend(joint, force)
+    if not joint.has_torsion or n_links == 2:
+        return run(lambda rows, level: (axial.solve(weights, rows, level, bend, n_links), 0.0), rows)
+
+    torsional = Torsional(weights, bend, n_links, target)
+    values, errors = run(torsional.march, rows, jets.TORSION_FLOORS)
+    for n in torsional.worth_leaping(rows, errors):
+        with suppress(TooFine):
+            # Leaps are dear, and their finest grid gains only a few digits on their first.
+            value, (error,) = run(torsional.leap, rows[n : n + 1], jets.TORSION_FLOORS, give_up=1e4 * target)
+            if error < errors[n]:
+                values[..., n], errors[n] = value[..., 0], error
+    return values, errors
 
 
 def log_partition(
@@ -70,15 +86,14 @@ def log_partition(
     """
     # Forces that differ by less than a factor of two share their grids.
     octave = np.ceil(np.log2(np.maximum(weights.force, 2)))
-    floors = jets.TORSION_FLOORS if joint.has_torsion else jets.FLOORS
     values, errors = np.empty(0), np.full(octave.size, np.nan)
     for rank, goal in sorted(set(zip(octave, target, strict=True)), reverse=True):
         rows = np.flatnonzero((octave == rank) & (target == goal))
-        method = _method(joint, n_links, weights, 0.75 * 2**rank if rank > 1 else 0.0, goal)
+        typical = 0.75 * 2**rank if rank > 1 else 0.0
         try:
             # A resolution that is too coarse may overflow or turn negative. It then fails the comparison.
             with np.errstate(all="ignore"), one_thread():
-                value, error = _refine(method, rows, goal, floors) if check else (method(rows, 0)[0], np.nan)
+                value, error = _solve_group(joint, n_links, weights, rows, typical, goal, check)
         except TooFine:
             raise ValueError(
                 f"a load of {weights.force[rows].max():.4g} kT on each link is beyond the finest resolution "

@@ -14,9 +14,10 @@ from . import jets
 STRIDE = 12
 _ROD_STRIDES = (4, 6, STRIDE)
 _ROD_POINTS = 7
-_LONGEST_ROD = 20 * STRIDE
+_ROUNDING = 1e-13
+_SLOWEST_DECAY = 100  # strides; polyethylene's lattice takes about 35 to turn
 
-_difference = partial(jets.difference, floors=jets.TORSION_FLOORS)
+difference = partial(jets.difference, floors=jets.TORSION_FLOORS)
 
 
 class Tail:
@@ -35,12 +36,12 @@ class Tail:
     def stalled(self) -> bool:
         """Whether growing the chain has stopped helping, as when a rod outgrows the grid."""
         history = self._history[STRIDE]
-        return bool(history) and history[-1][0] > max(7 * STRIDE, 1.5 * self._improved)
+        return bool(history) and history[-1][0] > max(7 * STRIDE, self._improved + 2 * STRIDE)
 
     def strides(self, length: int) -> list[int]:
         """The spacings that want ln Z at this length: those that step from it to `n_links`."""
         left = -length if self._n_links == math.inf else self._n_links - length
-        strides = _ROD_STRIDES if self._may_be_rod and length <= _LONGEST_ROD else (STRIDE,)
+        strides = _ROD_STRIDES if self._may_be_rod else (STRIDE,)
         return [stride for stride in strides if left % stride == 0 and length >= STRIDE]
 
     def add(self, length: int, log_z: Array) -> None:
@@ -53,12 +54,12 @@ class Tail:
             history = list(self._history[stride])
             if stride == STRIDE and len(history) >= 4:
                 self._offer(*self._steady(history[-4:]))
-            if self._may_be_rod and len(history) >= 5 and length <= _LONGEST_ROD:
+            if self._may_be_rod and len(history) >= 5:
                 # Three fits, since two can agree by chance.
                 fine, *coarse = (self._rod(history[skip:]) for skip in range(3))
-                gaps = [_difference(other, fine) for other in coarse]
+                gaps = [difference(other, fine) for other in coarse]
                 self._offer(fine, np.maximum(3 * gaps[0], gaps[1] / 3))
-        if not self._may_be_rod or (self.error < 0.98 * before).any() or not (self.error < 1e-3).all():
+        if (self.error < 0.6 * before).any():
             self._improved = length
 
     def _offer(self, value: Array, error: Array) -> None:
@@ -69,10 +70,14 @@ class Tail:
         """Each further link adds the same amount. What is left is bounded as a geometric series."""
         length, last = history[-1]
         rates = np.diff([log_z for _, log_z in history], axis=0) / STRIDE
-        before, now = _difference(rates[0], rates[1]), _difference(rates[1], rates[2])
-        ratio = np.minimum(now / (before + 1e-300), 1 - STRIDE / length / 2)
+        before, now = difference(rates[0], rates[1]), difference(rates[1], rates[2])
+        ratio = np.minimum(now / (before + 1e-300), 1 - 1e-12)
+        # A drift that shows no decay could run to the chain's end, or until it has added up to its square root.
+        # One that does show decay may hide a slower one.
+        strides_left = np.maximum(np.minimum(1 / (1 - ratio), 1 / np.sqrt(now + 1e-300)), _SLOWEST_DECAY)
+        strides_left = np.minimum(strides_left, self._n_links / STRIDE)
         value = rates[2] + (last - length * rates[2]) / self._n_links
-        return value, 3 * np.maximum(now, before * ratio) / (1 - ratio)
+        return value, 3 * now * np.where(now > _ROUNDING, strides_left, 1)
 
     def _rod(self, history: list[tuple[int, Array]]) -> Array:
         """A taut isomeric chain is a rod that barely tilts, so ln Zₙ = an − ln n + a series in 1/n."""

@@ -87,7 +87,8 @@ def sample_configurations(request: Request, eta: float) -> Configurations:
     sums = Sums(
         weights.size, unit, weights.sum(keepdims=True), np.sum(weights**2, keepdims=True), np.sum(weights**4)
     )
-    request.warn_if_untrusted([job], [sums])
+    if sums.effective_samples < request.samples / 4:  # a handful of evenly weighted chains is a fair request
+        request.warn_if_untrusted([job], [sums])
     return Configurations(vectors, weights / max(weights.sum(), 1), sums.effective_samples)
 
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from polystretch.arrays import Array
 
-# Below either, the few heaviest chains decide the estimate or its error bar. The second counts the chains that
-# decide the variance, (Σw²)²/Σw⁴.
-FEWEST_EFFECTIVE = 200
-FEWEST_IN_VARIANCE = 15
+# Below these, the few heaviest chains decide the estimate or its error bar. With the paper's estimator, errors
+# of three standard errors are five times too common at 400 effective samples, and near their share at 1,000.
+# The last counts the chains that decide the variance, (Σw²)²/Σw⁴.
+FEWEST_EFFECTIVE = 1000
+FEWEST_EVENLY_WEIGHTED = 100
+FEWEST_IN_VARIANCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Sums:
     @property
     def trusted(self) -> bool:
         """Whether enough chains share the weight for the error bar to mean what it says."""
-        if self.effective_samples < FEWEST_EFFECTIVE:
+        if self.effective_samples < min(FEWEST_EFFECTIVE, max(FEWEST_EVENLY_WEIGHTED, self.samples / 2)):
             return False
         return bool(self.second.flat[0] ** 2 >= FEWEST_IN_VARIANCE * self.fourth)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polystretch as ps
-from polystretch.exact import axial, sphere
+from polystretch.exact import axial, link_weight, solver, sphere
 
 
 def link_of(kappa):
@@ -115,8 +115,21 @@ def test_straight_and_folded_chains_are_rods():
 def test_a_chain_that_cannot_straighten_shows_no_false_state():
     # Cis is favoured. Two sharply cut bases can agree on 0.5265 here.
     chain = ps.Chain(ps.HinderedRotation(math.radians(110), "3*cos(phi) + sin(phi)"), n_links=101)
-    run = chain.monte_carlo(30, 200_000)
+    run = chain.monte_carlo(30, 10**6)
     assert abs(chain.extension(30) - run.extension) < 4 * run.stderr < 1e-3
+
+
+@pytest.mark.parametrize(("eta", "n_links"), [(0.1, 3001), (0.7, 1500), (12, 300)])
+def test_extrapolating_and_leaping_equal_marching_to_the_end(eta, n_links, monkeypatch):
+    def solve():
+        forces = np.array([eta])
+        weights, tolerance = link_weight.exact_weights(ps.Rigid(), forces, 1), np.array([1e-8])
+        return solver.log_partition(POLYETHYLENE, n_links, weights, tolerance)[0].ravel()
+
+    quick = solve()
+    monkeypatch.setattr(sphere.Tail, "strides", lambda *_: [])
+    monkeypatch.setattr(sphere.Torsional, "_degrees", lambda *_: 30 + 8 * eta)
+    assert quick == pytest.approx(solve(), rel=1e-8)
 
 
 @pytest.mark.parametrize("joint", FIVE_MODELS[1:], ids=name_of)
@@ -137,7 +150,7 @@ def test_compliance_at_rest_is_the_mean_square_size(angle, n_links):
 
 
 def test_a_solver_that_runs_out_of_resolution_says_so(monkeypatch):
-    monkeypatch.setattr(sphere, "_MOST_DEGREES", 60)
+    monkeypatch.setattr(sphere, "_MOST_DEGREES", 48)
     with pytest.warns(ps.AccuracyWarning, match="not its tolerance of 1e-08"):
         ps.Chain(HINDERED, n_links=777).extension(7)
     monkeypatch.setattr(axial, "_MOST_POLYNOMIALS", 10)
