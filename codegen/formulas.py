@@ -125,15 +125,11 @@ def energies() -> str:
         shape = potentials.shape(energy, 2 * SERIES_ORDER + 1)
         formulas += [
             Formula(f"{stem}_energy", f"βu(λ) of a {name} link.", [stretch, *parameters], energy),
-            Formula(
-                f"{stem}_derivatives", "The first four derivatives of βu.", [stretch, *parameters], slopes
-            ),
+            Formula(f"{stem}_derivatives", "The first four derivatives of βu.", [stretch, *parameters], slopes),
             Formula(f"{stem}_shape", "The third and higher derivatives of βu/κ at λ = 1.", parameters, shape),
         ]
     arguments = [theta, potentials.bending_stiffness]
-    formulas.append(
-        Formula("worm_like_energy", "βU(θ) of a worm-like joint.", arguments, potentials.WORM_LIKE)
-    )
+    formulas.append(Formula("worm_like_energy", "βU(θ) of a worm-like joint.", arguments, potentials.WORM_LIKE))
     return _module("The energies of the shipped links and joints, in units of kT.", formulas)
 
 

@@ -35,7 +35,7 @@ class Printer(NumPyPrinter):
         return name.replace("numpy.", "np.")
 
     def _print_UnevaluatedExpr(self, wrapper: sp.UnevaluatedExpr) -> str:
-        return str(self.parenthesize(wrapper.args[0], PRECEDENCE["Pow"]))
+        return self._print(wrapper.args[0])
 
     def _print_Float(self, number: sp.Float) -> str:
         return repr(float(number))
@@ -87,9 +87,7 @@ def _hoist(expression: sp.Expr, variable: sp.Symbol, constants: dict[sp.Expr, sp
     return expression.func(*(_hoist(part, variable, constants) for part in parts)) if parts else expression
 
 
-def assign(
-    assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, prefix: str | None = "t"
-) -> list[str]:
+def assign(assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, prefix: str | None = "t") -> list[str]:
     """Lines that make the assignments in order. With a `prefix`, common subexpressions get names from it.
 
     A target of "return" returns its value.
@@ -116,9 +114,7 @@ def assign(
     return lines
 
 
-def returning(
-    results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Symbol | None = None
-) -> list[str]:
+def returning(results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Symbol | None = None) -> list[str]:
     """A function body that returns one expression, or a tuple of several."""
     if isinstance(results, Sequence):
         names = [f"out{n}" for n in range(len(results))]

@@ -51,9 +51,7 @@ def _tidy(value: sp.Expr) -> sp.Expr:
 def _quotient(expression: sp.Expr, variable: sp.Symbol, count: int) -> tuple[int, list[sp.Expr]]:
     """The lowest power of a ratio of entire functions, and every second coefficient from it on."""
     with_poles = sp.coth | sp.tanh | sp.csch | sp.sech
-    expression = expression.replace(
-        lambda node: isinstance(node, with_poles), lambda node: node.rewrite(sp.exp)
-    )
+    expression = expression.replace(lambda node: isinstance(node, with_poles), lambda node: node.rewrite(sp.exp))
     top, bottom = sp.fraction(sp.together(expression), exact=True)
     rising = sp.Mul(*(factor for factor in sp.Mul.make_args(bottom) if isinstance(factor, sp.exp)))
     top_power, above = _taylor(top / rising, variable, 2 * count)

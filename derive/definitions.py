@@ -53,9 +53,7 @@ class Definitions:
     def link_factor(self) -> sp.Expr:
         """One link's factor in the integrand of Z₀, which is exp(−βU₀) times a product of these."""
         integrand = self.reference_partition_function.function.subs(angular_energy, 0)
-        one_link = integrand.replace(
-            lambda node: isinstance(node, sp.Sum | sp.Product), lambda node: node.function
-        )
+        one_link = integrand.replace(lambda node: isinstance(node, sp.Sum | sp.Product), lambda node: node.function)
         return one_link.subs({stretches[i]: stretch, cosines[i]: cosine})
 
 

@@ -66,7 +66,7 @@ def _gaussian_antiderivative(term: sp.Expr) -> sp.Expr:
     width = sp.sqrt(-2 / exponent.diff(stretch, 2))
     t = sp.Dummy(real=True)
     powers = sp.Poly(polynomial.subs(stretch, peak + width * t), t).terms()
-    in_t = sum(coefficient * sp.integrate(t**n * sp.exp(-(t**2)), t) for (n,), coefficient in powers)
+    in_t = sp.Add(*(coefficient * sp.integrate(t**n * sp.exp(-(t**2)), t) for (n,), coefficient in powers))
     height = sp.exp(sp.expand(exponent.subs(stretch, peak)))
     return width * height * in_t.subs(t, sp.expand((stretch - peak) / width))
 

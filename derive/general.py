@@ -79,9 +79,7 @@ def with_plain_symbols(expression: sp.Expr) -> sp.Expr:
 
 
 @cache
-def log_partition_series(
-    order: int, shape: Shape | None = None, definitions: Definitions = PAPER
-) -> list[sp.Expr]:
+def log_partition_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> list[sp.Expr]:
     """The coefficients of κ⁰ … κ^-order in ln Z / N, up to a term that does not depend on η.
 
     Z/Z₀ is ⟨exp X⟩₀ with X = Σᵢ Σₖ qₖ(η cᵢ)/κᵏ. Its logarithm is the series of exp X − 1 with each product
@@ -109,9 +107,7 @@ def log_partition_series(
 
 def log_partition(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> sp.Expr:
     """ln Z / N through κ^-order."""
-    return sp.Add(
-        *(term / kappa**k for k, term in enumerate(log_partition_series(order, shape, definitions)))
-    )
+    return sp.Add(*(term / kappa**k for k, term in enumerate(log_partition_series(order, shape, definitions))))
 
 
 def extension_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> sp.Expr:

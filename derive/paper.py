@@ -10,9 +10,7 @@ _c, _c2 = Average(cosines[i], eta), Average(cosines[i] ** 2, eta)
 _coth = sp.coth(eta)
 
 _gamma_0 = sp.Sum(Average(cosines[j], eta), _others) / n_links
-_gamma_0_prime = (
-    sp.Sum(Average(cosines[i] * cosines[j], eta), _links, _others) / n_links - n_links * _gamma_0**2
-)
+_gamma_0_prime = sp.Sum(Average(cosines[i] * cosines[j], eta), _links, _others) / n_links - n_links * _gamma_0**2
 _a = (1 - n_links * eta * _gamma_0 / 2) * _c2
 _b = eta / 2 * sp.Sum(Average(cosines[i] ** 2 * cosines[j], eta), _others)
 _g = eta / n_links * sp.Sum(_a + _b, _links)

@@ -42,11 +42,7 @@ def _general(definitions: Definitions, printed: Mapping[str, sp.Expr]) -> Iterat
         ("bᵢ(η)", theory.b, "b"),
         ("g(η)", theory.g, "g"),
         ("γ(η)", theory.gamma, "gamma"),
-        (
-            "the cumulant series at order 1",
-            general.in_moments(general.extension_series(1, None, definitions)),
-            "gamma",
-        ),
+        ("the cumulant series at order 1", general.in_moments(general.extension_series(1, None, definitions)), "gamma"),
     ):
         yield Proof(f"General chain: {claim} equals the paper's", in_power_sums(derived - printed[key]))
 

@@ -60,10 +60,7 @@ def steps(order: int = 2) -> list[Step]:
             "Any order",
             "The coefficient of each power of 1/κ in ln Z / N. Each k is a joint cumulant, per link, of the "
             "sums of powers of c that its digits name.",
-            [
-                (f"T{k}", f"T_{{{k}}}", plain(term))
-                for k, term in enumerate(general.log_partition_series(order))
-            ],
+            [(f"T{k}", f"T_{{{k}}}", plain(term)) for k, term in enumerate(general.log_partition_series(order))],
         ),
         Step(
             "Freely jointed chain",
@@ -91,10 +88,7 @@ def steps(order: int = 2) -> list[Step]:
             "The expansion is about the stretch λ that makes the imbalance B vanish. The u are derivatives "
             "of the link energy there; the z are those of the rigid chain's ln Z₀ / N at the force ηλ, and "
             "m is its mean square cosine.",
-            [
-                ("B", "B", form.imbalance),
-                ("ln Z / N", r"\ln Z / N", form.log_partition.subs(stretch, all_stretches)),
-            ],
+            [("B", "B", form.imbalance), ("ln Z / N", r"\ln Z / N", form.log_partition.subs(stretch, all_stretches))],
         ),
     ]
 

@@ -101,7 +101,7 @@ def _large_compliance(eta: Values, kappa: Values) -> Values:
     t3 = t1*t2
     t4 = t2
     t5 = t1**2*t4**2
-    return eta*p1*t3 + eta*p2*t1**3*t4**3 + eta*p3*t5 + p0 - p1*t3 - p1*t5 - 4*t3 - 4*t5 + ((1/eta))**2
+    return eta*p1*t3 + eta*p2*t1**3*t4**3 + eta*p3*t5 + p0 - p1*t3 - p1*t5 - 4*t3 - 4*t5 + (1/eta)**2
 
 
 def _compliance(eta: Array, kappa: Values) -> Array:

@@ -269,7 +269,7 @@ def _large_compliance(eta: Values, kappa: Values) -> Values:
     t19 = t10*t18
     return (
         p0 + t15*(-p4*t14*t18 + p4*t16 + p5*t11*t14*t19 - p5*t17*t8 + p6*t14*t19 - 4*t12*t14 + 4*t13*t14)
-        - (p7*t14*t19 - p7*t17 - t12*t14 + 2*t13*t14 + t9)**2*t15**2 + ((1/eta))**2
+        - (p7*t14*t19 - p7*t17 - t12*t14 + 2*t13*t14 + t9)**2*t15**2 + (1/eta)**2
     )
 
 

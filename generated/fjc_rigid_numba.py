@@ -148,7 +148,7 @@ def _large_compliance(eta: Values, kappa: Values) -> Values:
     """No exponential here grows with η. Operations: 14."""
     t0 = _exp(-2*eta)
     t1 = 1/(1 - t0)
-    return -(4*t0**2*t1**2 + 4*t0*t1 - ((1/eta))**2)
+    return -(4*t0**2*t1**2 + 4*t0*t1 - (1/eta)**2)
 
 
 @_compiled

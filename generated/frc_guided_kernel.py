@@ -180,11 +180,12 @@ def sample(
                 table = table_of[link]*n_states
                 for lane in range(LANES):
                     state = _polar_bin(cosine[lane], n_polar)
-                    rows[lane], words[lane] = (table + state)*n_moves, _random(start + Word(lane)*stride + Word(4*link)*_GOLDEN)
+                    rows[lane] = (table + state)*n_moves
+                    words[lane] = _random(start + Word(lane)*stride + Word(4*link)*_GOLDEN)
                 _choose(aliases, ratios, n_moves, rows, words, cells, log_weight)
                 for lane in range(LANES):
                     move = cells[lane]
-                    turn[lane] = (np.int64(move) + 0.5 + _centred(words[lane]))*(1/n_turns)  # over π
+                    turn[lane] = (np.int64(move) + 0.5 + _centred(words[lane]))*(1/n_turns)  # φ/π
                 for lane in range(LANES):
                     half_turns = turn[lane]
                     cos_phi = _half_turn(0.5 - half_turns)

@@ -4,14 +4,7 @@ from .chain import Chain
 from .fitting.fit import fit
 from .fitting.physical import PhysicalChain
 from .generating.generate import generate
-from .models.joints import (
-    CustomJoint,
-    FreelyJointed,
-    FreelyRotating,
-    HinderedRotation,
-    RotationalIsomeric,
-    WormLike,
-)
+from .models.joints import CustomJoint, FreelyJointed, FreelyRotating, HinderedRotation, RotationalIsomeric, WormLike
 from .models.links import CustomLink, Harmonic, LennardJones, LogSquared, Morse, Rigid
 from .trust import AccuracyWarning
 

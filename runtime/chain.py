@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -40,7 +40,7 @@ class Chain(Curve):
     """
 
     joint: Joint
-    link: Link = Rigid()
+    link: Link = field(default_factory=Rigid)
     n_links: float = math.inf
 
     def __post_init__(self) -> None:
@@ -50,9 +50,7 @@ class Chain(Curve):
             raise ValueError(f"link must be a link, such as Rigid() or Harmonic(100), not {self.link!r:.60}")
         object.__setattr__(self, "n_links", checks.link_count(self.n_links))
         if self.n_links == math.inf and self.joint.fixed_angle in (0, math.pi):
-            raise ValueError(
-                "an angle of 0 or π makes a rod, which has no long-chain limit; give a finite n_links"
-            )
+            raise ValueError("an angle of 0 or π makes a rod, which has no long-chain limit; give a finite n_links")
 
     def _response(self) -> Response:
         return exact_response(self.joint, self.link, self.n_links)
@@ -76,9 +74,7 @@ class Chain(Curve):
     def link_statistics(self, eta: ArrayLike) -> LinkStatistics:
         """The mean, variance and density of a link's stretch, and the mean and variance of its energy."""
         if not isinstance(self.link, Extensible):
-            raise ValueError(
-                "a rigid link always has stretch 1 and energy 0; give the chain an extensible link"
-            )
+            raise ValueError("a rigid link always has stretch 1 and energy 0; give the chain an extensible link")
         return link_statistics(self.joint, self.link, self.n_links, eta)
 
     def monte_carlo(
@@ -104,12 +100,8 @@ class Chain(Curve):
         from .sampling.estimates import sample_extension
 
         if samples is None:
-            samples = (
-                10**7 if target_stderr is None or self.n_links == math.inf else most_samples(self.n_links)
-            )
-        request = Request(
-            self.joint, self.link, self.n_links, samples, seed, sampler, threads, executor, progress
-        )
+            samples = 10**7 if target_stderr is None or self.n_links == math.inf else most_samples(self.n_links)
+        request = Request(self.joint, self.link, self.n_links, samples, seed, sampler, threads, executor, progress)
         return sample_extension(request, eta, target_stderr, checkpoint)
 
     def sample_moments(
@@ -127,9 +119,7 @@ class Chain(Curve):
         from .sampling.driver import Request
         from .sampling.estimates import sample_moments
 
-        request = Request(
-            self.joint, Rigid(), self.n_links, samples, seed, sampler, threads, executor, progress
-        )
+        request = Request(self.joint, Rigid(), self.n_links, samples, seed, sampler, threads, executor, progress)
         return sample_moments(request, eta)
 
     def sample_configurations(
@@ -139,9 +129,7 @@ class Chain(Curve):
         from .sampling.configurations import sample_configurations
         from .sampling.driver import Request
 
-        return sample_configurations(
-            Request(self.joint, self.link, self.n_links, samples, seed, sampler), eta
-        )
+        return sample_configurations(Request(self.joint, self.link, self.n_links, samples, seed, sampler), eta)
 
     def sample_end_to_end(
         self,
@@ -159,7 +147,5 @@ class Chain(Curve):
         from .sampling.configurations import sample_end_to_end
         from .sampling.driver import Request
 
-        request = Request(
-            self.joint, self.link, self.n_links, samples, seed, sampler, threads, executor, progress
-        )
+        request = Request(self.joint, self.link, self.n_links, samples, seed, sampler, threads, executor, progress)
         return sample_end_to_end(request, eta, bins)

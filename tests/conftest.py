@@ -27,11 +27,7 @@ def run(capsys):
 
 @pytest.fixture
 def measurements():
-    folder = Path(
-        os.environ.get("POLYSTRETCH_MEASUREMENTS", Path(__file__).parents[2] / "shared/measurements")
-    )
+    folder = Path(os.environ.get("POLYSTRETCH_MEASUREMENTS", Path(__file__).parents[2] / "shared/measurements"))
     if not folder.is_dir():
-        pytest.skip(
-            "other people's measurements are not distributed; set POLYSTRETCH_MEASUREMENTS to their folder"
-        )
+        pytest.skip("other people's measurements are not distributed; set POLYSTRETCH_MEASUREMENTS to their folder")
     return folder

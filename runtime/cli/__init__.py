@@ -12,9 +12,7 @@ from polystretch import AccuracyWarning, __version__
 from . import chains, fit, theory
 from .output import say
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (theory.derive, theory.generate, theory.reproduce, chains.curve, chains.sample, fit.fit):
     app.command()(command)
 
@@ -27,9 +25,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Stretched polymer chains with extensible links. Angles are in degrees."""
 

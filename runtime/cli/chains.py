@@ -64,16 +64,12 @@ def _cluster(scheduler: str | None) -> Iterator[tuple[Executor | None, int | Non
 def sample(
     flags: ModelFlags,
     forces: Forces = "1:10:10",
-    samples: Annotated[
-        str | None, Option(help="Chains at each force; with a target, a cap. [default: 1e7]")
-    ] = None,
+    samples: Annotated[str | None, Option(help="Chains at each force; with a target, a cap. [default: 1e7]")] = None,
     target_stderr: Annotated[float | None, Option(help="Stop each force at this standard error.")] = None,
     sampler: Annotated[str, Option(help="guided, or the paper's reweighted.")] = "guided",
     seed: Annotated[int, Option(help="One seed gives the same bits however the run is divided.")] = 0,
     threads: Annotated[int | None, Option(help="[default: all cores]")] = None,
-    checkpoint: Annotated[
-        Path | None, Option(help="Save to this file, and resume or extend from it.")
-    ] = None,
+    checkpoint: Annotated[Path | None, Option(help="Save to this file, and resume or extend from it.")] = None,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
     out: Out = None,
 ) -> None:

@@ -67,9 +67,7 @@ def fit(
     files: Annotated[list[Path], Argument(help="Text files or workbooks, one curve each.")],
     model: Annotated[str, Option(help="fjc, frc or wlc.")] = "fjc",
     units: Annotated[str | None, Option(help="For files that name none, in column order: nm,pN.")] = None,
-    columns: Annotated[
-        str | None, Option(help="The extension's and the force's, by number or name: 2,3.")
-    ] = None,
+    columns: Annotated[str | None, Option(help="The extension's and the force's, by number or name: 2,3.")] = None,
     decimal: Annotated[str | None, Option(help="point or comma, where the file leaves it unclear.")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     temperature: Annotated[str, Option(help="As in 298.15, 310K or 25C.")] = "298.15",

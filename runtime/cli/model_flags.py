@@ -23,9 +23,9 @@ JOINTS: dict[str, Any] = {
     "ris": joints.RotationalIsomeric,
     "custom": joints.CustomJoint,
 }
+_KINDS: list[type] = [links.Rigid, *links.Extensible.__subclasses__()]
 LINKS: dict[str, Any] = {
-    re.sub(r"(?<!^)(?=[A-Z])", "-", kind.__name__.removesuffix("Link")).lower(): kind
-    for kind in (links.Rigid, *links.Extensible.__subclasses__())
+    re.sub(r"(?<!^)(?=[A-Z])", "-", kind.__name__.removesuffix("Link")).lower(): kind for kind in _KINDS
 }
 _MOST_FORCES = 10**6
 
@@ -58,9 +58,7 @@ def force_grid(text: str) -> Array:
     if ":" not in text:
         return np.array(numbers(text, "--forces"))
     if text.count(":") != 2 or "," in text:
-        raise ValueError(
-            f"--forces takes a list such as 1,2,5 or START:STOP:COUNT such as 0:10:21, not {text!r}"
-        )
+        raise ValueError(f"--forces takes a list such as 1,2,5 or START:STOP:COUNT such as 0:10:21, not {text!r}")
     start, stop, points = numbers(text.replace(":", ","), "--forces")
     return np.linspace(start, stop, checks.whole(points, "the count in --forces", 1, _MOST_FORCES))
 
@@ -83,25 +81,18 @@ def _build(table: dict[str, Any], flag: str, choice: str, given: dict[str, Any])
 class ModelFlags:
     """Each field is a flag."""
 
-    model: Annotated[
-        str | None, Option("--model", "--joint", help=f"{', '.join(JOINTS)}. [default: fjc]")
-    ] = None
+    model: Annotated[str | None, Option("--model", "--joint", help=f"{', '.join(JOINTS)}. [default: fjc]")] = None
     links: Annotated[str | None, Option(help="The number of links, or inf. [default: 8]")] = None
     angle: Annotated[float | None, Option(help="Degrees between link vectors (frc, hindered, ris).")] = None
     bending_stiffness: Annotated[float | None, Option(help="s in s(1 - cos theta) (wlc).")] = None
     bending: Annotated[str | None, Option(help="An energy in kT, of theta in radians (custom).")] = None
-    torsion: Annotated[str | None, Option(help="An energy in kT, of phi in radians (hindered, custom).")] = (
-        None
-    )
+    torsion: Annotated[str | None, Option(help="An energy in kT, of phi in radians (hindered, custom).")] = None
     torsions: Annotated[str | None, Option(help="Degrees, as in 0,120,-120; trans is 0 (ris).")] = None
     weights: Annotated[str | None, Option(help="Rows between semicolons, as in '1,0.5;1,0.2' (ris).")] = None
     link: Annotated[
-        str | None,
-        Option(help=f"{', '.join(LINKS)}. [default: harmonic if --stiffness is given, else rigid]"),
+        str | None, Option(help=f"{', '.join(LINKS)}. [default: harmonic if --stiffness is given, else rigid]")
     ] = None
-    stiffness: Annotated[float | None, Option("--stiffness", "--kappa", help="The link stiffness kappa.")] = (
-        None
-    )
+    stiffness: Annotated[float | None, Option("--stiffness", "--kappa", help="The link stiffness kappa.")] = None
     depth: Annotated[float | None, Option(help="The well's depth in kT (morse).")] = None
     energy: Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")] = None
     max_stretch: Annotated[float | None, Option(help="The top of the stretch's range (custom).")] = None

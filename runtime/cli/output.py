@@ -35,12 +35,8 @@ def _image(path: Path | None) -> Path | None:
     return path
 
 
-Out = Annotated[
-    Path | None, typer.Option(callback=_writable, help="Write to this file, not to standard output.")
-]
-Plot = Annotated[
-    Path | None, typer.Option(callback=_image, help="Save a plot to this .png, .pdf or .svg file.")
-]
+Out = Annotated[Path | None, typer.Option(callback=_writable, help="Write to this file, not to standard output.")]
+Plot = Annotated[Path | None, typer.Option(callback=_image, help="Save a plot to this .png, .pdf or .svg file.")]
 
 
 def check_distinct(written: list[Path | None], others: list[Path | None]) -> None:

@@ -43,17 +43,14 @@ def _regenerate(folder: Path | None, check: bool) -> None:
         in_checkout = Path("pyproject.toml").exists() and Path("generated/efjc_exact.py").exists()
         folder = Path("generated") if in_checkout else Path(generated.__file__).resolve().parent
     elif folder.suffix == ".py" or folder.is_file():
-        raise ValueError(
-            "without --model, --out names a folder for the shipped modules; add --model for one chain"
-        )
+        raise ValueError("without --model, --out names a folder for the shipped modules; add --model for one chain")
     elif (folder / "__init__.py").exists() and not _is_generated(folder / "__init__.py"):
         raise ValueError(f"{folder} is a package that polystretch did not generate; name another folder")
     sources = generated_sources()
     stale = [
         name
         for name, text in sources.items()
-        if not (folder / name).is_file()
-        or (folder / name).read_bytes().replace(b"\r\n", b"\n") != text.encode()
+        if not (folder / name).is_file() or (folder / name).read_bytes().replace(b"\r\n", b"\n") != text.encode()
     ]
     unknown = sorted(path.name for path in folder.glob("*.py") if path.name not in sources)
     for name in stale:
@@ -75,12 +72,8 @@ def generate(
     order: Annotated[int | None, Option(help="The order of the series in 1/kappa. [default: 1]")] = None,
     max_force: Annotated[float | None, Option(help="The greatest force to serve. [default: 20]")] = None,
     backend: Annotated[str | None, Option(help="numpy or numba. [default: numpy]")] = None,
-    out: Annotated[
-        Path | None, Option(help="With model flags, the module to write; without, a folder.")
-    ] = None,
-    check: Annotated[
-        bool, Option("--check", help="Write nothing, and exit 1 if a shipped module is stale.")
-    ] = False,
+    out: Annotated[Path | None, Option(help="With model flags, the module to write; without, a folder.")] = None,
+    check: Annotated[bool, Option("--check", help="Write nothing, and exit 1 if a shipped module is stale.")] = False,
 ) -> None:
     """With model flags, write a standalone evaluator for that chain. Without, rewrite the shipped modules."""
     options = {"order": order, "max_force": max_force, "backend": backend}

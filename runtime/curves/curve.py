@@ -107,9 +107,7 @@ class Curve:
 
     def _invert(self, gamma: Array) -> Array:
         if gamma.max() >= (limit := self._greatest_extension()):
-            raise ValueError(
-                f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}"
-            )
+            raise ValueError(f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}")
         response, weights = self._response(), self._term_weights()
         evaluate, top = response.direct, self.link.max_force
         # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.

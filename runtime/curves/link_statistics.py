@@ -32,9 +32,7 @@ def _node_count(link: Extensible, eta: float) -> int:
         if sizes[-2:].max() < 1e-12:
             return count
         count = math.ceil(1.5 * count)
-    raise ValueError(
-        f"the stretch of {link} varies too widely at the force {eta:g} to resolve its distribution"
-    )
+    raise ValueError(f"the stretch of {link} varies too widely at the force {eta:g} to resolve its distribution")
 
 
 def _cosine_rule(joint: Joint, link: Extensible, n_links: float, eta: float) -> tuple[Array, Array]:

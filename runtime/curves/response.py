@@ -83,9 +83,7 @@ class Response:
         fractions = np.append((nodes + 1) / 2, 1)
         compliance = chebval(2 * (eta[:, None] * fractions / reach) ** 2 - 1, series.T)
         inside = compliance[..., :-1] * weights
-        return np.array(
-            [eta**2 * (inside @ (1 - fractions[:-1])), eta * inside.sum(axis=-1), compliance[..., -1]]
-        )
+        return np.array([eta**2 * (inside @ (1 - fractions[:-1])), eta * inside.sum(axis=-1), compliance[..., -1]])
 
     def direct(self, eta: Array) -> tuple[Array, Array]:
         """Solve at each force. The last answer is kept: the three quantities, and every κ of a series, share it."""
@@ -121,9 +119,7 @@ class Response:
             allowed = np.broadcast_to(target * size[:, None], values.shape[:2])
             return values.reshape(-1, eta.size), allowed.ravel(), errors.max() / target[0, 0]
 
-        edges = np.arcsinh(
-            np.array([bottom, *(step for step in self.steps if bottom < step < top), top]) / scale
-        )
+        edges = np.arcsinh(np.array([bottom, *(step for step in self.steps if bottom < step < top), top]) / scale)
         polynomials = chebyshev.interpolate(sample, list(edges), count=24)
         if len(self._tables) >= _KEPT_TABLES:
             self._tables.clear()

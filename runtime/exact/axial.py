@@ -41,7 +41,7 @@ class _Grid:
 
     def basis(self, cosines: Array) -> Array:
         low, high = self.window
-        return legvander((2 * cosines - low - high) / (high - low), self.size - 1)
+        return legvander((2 * cosines - low - high) / (high - low), self.size - 1).astype(float, copy=False)
 
     @property
     def norms(self) -> Array:
@@ -83,12 +83,7 @@ def _grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], f
     log_weights = np.broadcast_to(log_mass[:, None] + np.log(share_of_turn), following.shape)
     flat = (n_nodes, -1)
     return _Grid(
-        size,
-        (low, high),
-        cosines,
-        measure * (high - low) / 2,
-        following.reshape(flat),
-        log_weights.reshape(flat),
+        size, (low, high), cosines, measure * (high - low) / 2, following.reshape(flat), log_weights.reshape(flat)
     )
 
 
@@ -143,9 +138,7 @@ def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: floa
     elif weakest > 0:
         # A Gaussian core, then exponential tails that the kernel's own width cuts off.
         core = math.sqrt(2 * cutoff / bend.sharpness(weakest, n_links))
-        tail = min(
-            2 * cutoff / (weakest * math.sin(mean / 2)), 2 * mean + 4 * spread, math.sqrt(cutoff / weakest)
-        )
+        tail = min(2 * cutoff / (weakest * math.sin(mean / 2)), 2 * mean + 4 * spread, math.sqrt(cutoff / weakest))
         span = (mean / 2 - core - tail, mean / 2 + core + tail)
     grid = _grid(bend, force, n_links, (max(span[0], 0), span[1]), fineness)
     results = []

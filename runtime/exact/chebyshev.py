@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from polystretch.arrays import Array
+from polystretch.arrays import Array, Indices
 
 _BLOCK = 8192
 _MOST_SPLITS = 12
@@ -34,7 +34,7 @@ class Piecewise:
     coefficients: list[Array]
     excess: Array
 
-    def panel_of(self, x: Array) -> Array:
+    def panel_of(self, x: Array) -> Indices:
         """The index of the panel that holds each point."""
         return np.searchsorted(self.edges[1:-1], x)
 
@@ -47,7 +47,7 @@ class Piecewise:
                 results[:] = self._on_panel(0, points, components)
                 continue
             panels = self.panel_of(points)
-            for panel in np.flatnonzero(np.bincount(panels)):
+            for panel in np.flatnonzero(np.bincount(panels)).tolist():
                 inside = np.flatnonzero(panels == panel)
                 results[:, inside] = self._on_panel(panel, points[inside], components)
         return out.reshape(len(out), *x.shape)

@@ -40,7 +40,9 @@ def endless_rate(operator: Operator, state: Array) -> Array:
 
     vector, value = np.zeros_like(state), np.zeros(state.shape[:2] + (1,) * 4)
     try:
-        found = eigs(_linear(advance, state[:1, :1]), 1, which="LR", v0=state[0, 0].ravel(), ncv=40, maxiter=20, tol=1e-13)
+        found = eigs(
+            _linear(advance, state[:1, :1]), 1, which="LR", v0=state[0, 0].ravel(), ncv=40, maxiter=20, tol=1e-13
+        )
     except ArpackNoConvergence:
         raise TooFine from None
     leading = found[1].reshape(state[:1, :1].shape)

@@ -60,7 +60,7 @@ def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
         mean = probability @ (stretch - 1)
         variance = (probability * (stretch - 1 - mean[:, None]) ** 2).sum(axis=1)
         values = np.array([log_weight - log_weight[-1], mean, variance])[:, :-1]
-        allowed = np.array([2e-15, 2e-15, 1e-13]) * (np.abs(values).max(axis=1) + [1 + reach, 1, 1e-5])
+        allowed = np.array([2e-15, 2e-15, 1e-13]) * (np.abs(values).max(axis=1) + np.array([1 + reach, 1, 1e-5]))
         return values, allowed, 0.0
 
     with np.errstate(under="ignore"):

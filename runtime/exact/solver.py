@@ -55,7 +55,11 @@ def _solve_group(
     joint: Joint, n_links: float, weights: Weights, rows: Indices, force: float, target: float, check: bool
 ) -> tuple[Array, Array]:
     def run(method: Method, rows: Indices, floors: Array = jets.FLOORS, give_up: float = np.inf) -> tuple[Array, Array]:
-        return _refine(method, rows, target, floors, give_up) if check else (method(rows, 0)[0], np.full(rows.size, np.nan))
+        return (
+            _refine(method, rows, target, floors, give_up)
+            if check
+            else (method(rows, 0)[0], np.full(rows.size, np.nan))
+        )
 
     if isinstance(joint, FreelyJointed) or n_links == 1:
         return run(lambda rows, level: (free.solve(weights, rows, level), 0.0), rows)

@@ -86,7 +86,9 @@ class Torsional:
     def worth_leaping(self, rows: Indices, errors: Array) -> Indices:
         """The rows for which a leap may beat the march's errors. It needs a grid that resolves the whole chain."""
         resolvable = [self._resolvable(force) for force in self.weights.force[rows]]
-        return np.flatnonzero((errors > self.tolerance) & (self.n_links > _LONGEST_MARCH) & (resolvable | (errors > 1e-3)))
+        return np.flatnonzero(
+            (errors > self.tolerance) & (self.n_links > _LONGEST_MARCH) & (resolvable | (errors > 1e-3))
+        )
 
     def leap(self, rows: Indices, level: int) -> tuple[Array, Array]:
         """A short march, and then Krylov methods."""

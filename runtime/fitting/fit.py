@@ -35,9 +35,7 @@ def _points(extension: Any, force: Any, offset: Any, max_force: Any) -> tuple[Ar
     x = real_array(magnitude(extension, "nm", "extension"), "extension")
     f = real_array(magnitude(force, "pN", "force"), "force")
     if x.ndim != 1 or x.shape != f.shape:
-        raise ValueError(
-            f"extension and force must be 1-D and equally long, not of shapes {x.shape} and {f.shape}"
-        )
+        raise ValueError(f"extension and force must be 1-D and equally long, not of shapes {x.shape} and {f.shape}")
     if x.size > MOST_POINTS:
         raise ValueError(f"a fit takes at most {MOST_POINTS:,} points, not {x.size:,}")
     notes = []
@@ -64,9 +62,7 @@ def _points(extension: Any, force: Any, offset: Any, max_force: Any) -> tuple[Ar
     return x, f, notes
 
 
-def _names(
-    model: str | Joint, link: Link, given: dict[str, Any], free: Sequence[str]
-) -> tuple[Joint, list[str]]:
+def _names(model: str | Joint, link: Link, given: dict[str, Any], free: Sequence[str]) -> tuple[Joint, list[str]]:
     """The joint, and every parameter that this fit has."""
     if not isinstance(model, Joint) and model not in MODELS:
         raise ValueError(f"model must be 'fjc', 'frc', 'wlc' or a joint, not {model!r:.60}")
@@ -80,9 +76,7 @@ def _names(
     names |= {"stretch_modulus"} if isinstance(link, Extensible) else set()
     for name in (*given, *free):
         if name not in names and not optional.get(name):
-            raise ValueError(
-                f"{name} is not a parameter of {type(joint).__name__} with {type(link).__name__} links"
-            )
+            raise ValueError(f"{name} is not a parameter of {type(joint).__name__} with {type(link).__name__} links")
     return joint, [name for name in UNITS if name in {*names, *given, *free}]
 
 
@@ -169,9 +163,7 @@ def fit(
     if np.unique(x[:10000]).size <= max(len(unknown), 1) and np.unique(x).size <= max(len(unknown), 1):
         raise ValueError(f"{len(unknown)} parameters need more than {np.unique(x).size} different extensions")
     force_scale = max(float(np.ptp(f)), float(np.abs(f - fixed.get("force_offset", 0)).max()))
-    problem = Model(
-        joint, link, thermal_energy(temperature), fixed, unknown, float(np.abs(x).max()), force_scale
-    )
+    problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, float(np.abs(x).max()), force_scale)
     with np.errstate(under="ignore"):
         best = optimise(problem, x, f)
     parameters, findings = _parameters(problem, best)

@@ -63,9 +63,7 @@ class Model:
 
     def bounds(self) -> Array:
         """The lowest and highest coordinates: generous physically, and within what the solver does quickly."""
-        length = (
-            self.thermal_energy / self.force_scale
-        )  # the link length at which the greatest force is η = 1
+        length = self.thermal_energy / self.force_scale  # the link length at which the greatest force is η = 1
         highest_eta = 1e6 if isinstance(self.joint, FreelyJointed | WormLike) else 3e3
         limits = {
             "contour_length": (self.extension_scale / 100, self.extension_scale * 1000),
@@ -75,10 +73,7 @@ class Model:
             "angle": (math.radians(2), math.radians(150)),
             "depth": (1.0, 1e6),
         }
-        rows = [
-            [self.coordinate(name, v) for v in limits[name]] if name in limits else [-5, 5]
-            for name in self.free
-        ]
+        rows = [[self.coordinate(name, v) for v in limits[name]] if name in limits else [-5, 5] for name in self.free]
         return np.reshape(rows, (-1, 2)).T
 
     def chain(self, values: Mapping[str, float]) -> Chain:

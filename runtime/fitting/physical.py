@@ -40,12 +40,7 @@ class PhysicalChain:
     chain: Chain = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        units = {
-            "link_length": "nm",
-            "stretch_modulus": "pN",
-            "spring_constant": "pN/nm",
-            "contour_length": "nm",
-        }
+        units = {"link_length": "nm", "stretch_modulus": "pN", "spring_constant": "pN/nm", "contour_length": "nm"}
         for name, unit in (units | {"temperature": "K"}).items():
             if getattr(self, name) is not None or name in ("link_length", "temperature"):
                 object.__setattr__(self, name, positive_magnitude(getattr(self, name), unit, name))
@@ -58,13 +53,9 @@ class PhysicalChain:
         if modulus := self.stretch_modulus or (self.spring_constant or 0) * self.link_length:
             shape = self.link or Harmonic(1)
             if not isinstance(shape, Extensible):
-                raise ValueError(
-                    f"a stretch modulus needs an extensible link, such as Harmonic(1), not {shape}"
-                )
+                raise ValueError(f"a stretch modulus needs an extensible link, such as Harmonic(1), not {shape}")
             link = shape.with_stiffness(modulus / self.force_unit)
-        object.__setattr__(
-            self, "chain", Chain(self.joint, link, math.inf if self.n_links is None else self.n_links)
-        )
+        object.__setattr__(self, "chain", Chain(self.joint, link, math.inf if self.n_links is None else self.n_links))
 
     @property
     def force_unit(self) -> float:
@@ -80,9 +71,7 @@ class PhysicalChain:
         """The mean extension along the force, in nm."""
         forces = real_array(magnitude(force, "pN", "force"), "force")
         if (np.abs(forces) > (greatest := self.chain.link.max_force * self.force_unit)).any():
-            raise ValueError(
-                f"the force is above the greatest that the links can bear, which is {greatest:.6g} pN"
-            )
+            raise ValueError(f"the force is above the greatest that the links can bear, which is {greatest:.6g} pN")
         return in_kind(self.rest_length * self.chain.extension(forces / self.force_unit), "nm", force)
 
     def force(self, extension: Any) -> Values:
@@ -91,8 +80,6 @@ class PhysicalChain:
         try:
             eta = self.chain.force(extensions / self.rest_length)
         except ValueError as error:
-            scales = (
-                f"extensions are in units of {self.rest_length:.6g} nm, forces of {self.force_unit:.6g} pN"
-            )
+            scales = f"extensions are in units of {self.rest_length:.6g} nm, forces of {self.force_unit:.6g} pN"
             raise ValueError(f"{error} ({scales})") from None
         return in_kind(self.force_unit * eta, "pN", extension)

@@ -33,9 +33,7 @@ class Parameter:
         if self.fixed or not stderr:
             return f"{value:.6g} {unit}" + " (fixed)" * self.fixed
         places = min(1 - math.floor(math.log10(stderr)), 9)
-        return (
-            f"{round(value, places):.{max(places, 0)}f} ± {round(stderr, places):.{max(places, 0)}f} {unit}"
-        )
+        return f"{round(value, places):.{max(places, 0)}f} ± {round(stderr, places):.{max(places, 0)}f} {unit}"
 
 
 @dataclass(frozen=True, eq=False)

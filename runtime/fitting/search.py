@@ -55,9 +55,7 @@ def _starts(model: Model, extension: Array, force: Array) -> list[Array]:
     return [np.array(point) for _, point in sorted(ranked)]
 
 
-def _descend(
-    model: Model, start: Array, extension: Array, force: Array, tolerance: float
-) -> tuple[Optimum, bool]:
+def _descend(model: Model, start: Array, extension: Array, force: Array, tolerance: float) -> tuple[Optimum, bool]:
     def residuals(point: Array) -> Array:
         try:
             return (force - model.force(model.parameters(point), extension)) / model.force_scale
@@ -88,9 +86,7 @@ def _descend(
 def optimise(model: Model, extension: Array, force: Array) -> Optimum:
     """The least-squares parameters, with residuals from the solver's checked curve."""
     if not model.free:
-        return Optimum(
-            np.empty(0), force - model.force(model.fixed, extension, True), np.empty((force.size, 0))
-        )
+        return Optimum(np.empty(0), force - model.force(model.fixed, extension, True), np.empty((force.size, 0)))
     short = _averaged(extension, force)
     # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
     starts = _starts(model, *short)[: 1 if len(model.free) <= 4 and "link_length" in model.fixed else 2]
@@ -104,15 +100,13 @@ def optimise(model: Model, extension: Array, force: Array) -> Optimum:
         curve = model.curve(values)
         if model.extension_scale > curve.reach * values["contour_length"]:
             if curve.top >= model.chain(values).link.max_force:
-                raise ValueError(
-                    "the best fit would break the links at the longest extension; lower max_force"
-                )
+                raise ValueError("the best fit would break the links at the longest extension; lower max_force")
             model.headroom *= 3
             continue
         exact = model.force(values, extension, exact=True)
         previous, defect = defect, exact - model.force(values, extension)
         # The search used a quicker curve. Where the difference could matter, it is subtracted and searched again.
-        if np.linalg.norm(defect - previous) <= 0.02 * max(np.std(force - exact), 1e-7 * model.force_scale):
+        if np.linalg.norm(defect - previous) <= 0.02 * max(float(np.std(force - exact)), 1e-7 * model.force_scale):
             break
     else:
         converged, exact = False, model.force(values, extension, exact=True)

@@ -11,9 +11,7 @@ from polystretch.models import checks
 
 ROOM_TEMPERATURE = 298.15
 
-_WITH_UNIT = re.compile(
-    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf)\s*([°\w]{0,20}(?:\s*/\s*\w{1,20})?)\s*"
-)
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf)\s*([°\w]{0,20}(?:\s*/\s*\w{1,20})?)\s*")
 _SPELLINGS = {"C": "degC", "°C": "degC", "A": "angstrom"}
 
 
@@ -34,9 +32,7 @@ def magnitude(value: Any, unit: str, name: str) -> Any:
     if isinstance(value, str):
         found = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", value).replace("−", "-"))
         if not found:
-            raise ValueError(
-                f"{name} must be a number with an optional unit, such as 2.5{unit}, not {value!r}"
-            )
+            raise ValueError(f"{name} must be a number with an optional unit, such as 2.5{unit}, not {value!r}")
         if found[2] in ("", unit):
             return float(found[1])
         try:

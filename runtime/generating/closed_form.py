@@ -38,9 +38,7 @@ def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> R
     if z0.free_symbols != {eta, stretch}:
         raise ValueError(f"Z0 must depend on both eta and stretch, and {z0} does not")
     exact_shape = tuple(sp.Rational(value) for value in shape[: 2 * order])
-    terms = sp.lambdify(
-        eta, [sp.log(z0.subs(stretch, 1)), *laplace_series(z0, order, exact_shape)], "mpmath", cse=True
-    )
+    terms = sp.lambdify(eta, [sp.log(z0.subs(stretch, 1)), *laplace_series(z0, order, exact_shape)], "mpmath", cse=True)
 
     def at(force: Any) -> Any:
         try:
@@ -53,13 +51,8 @@ def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> R
 
     with mp.workdps(_DIGITS):
         at_rest, probe = at(mp.mpf(_ALMOST_ZERO)), mp.mpf("0.37")
-        if (
-            max(abs(at(probe) - at(-probe))) > 1e-12
-            or max(abs(at(2 * mp.mpf(_ALMOST_ZERO)) - at_rest)) > 1e-12
-        ):
-            raise ValueError(
-                "Z0 must be even in eta and finite at eta = 0, as for any link that can turn round"
-            )
+        if max(abs(at(probe) - at(-probe))) > 1e-12 or max(abs(at(2 * mp.mpf(_ALMOST_ZERO)) - at_rest)) > 1e-12:
+            raise ValueError("Z0 must be even in eta and finite at eta = 0, as for any link that can turn round")
 
     def solve(forces: Array) -> tuple[Array, Array]:
         values = np.empty((3, order + 1, forces.size))
@@ -68,11 +61,7 @@ def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> R
             for n, force in enumerate(forces):
                 centre = max(mp.mpf(force), mp.mpf(_ALMOST_ZERO))
                 below, here, above = at(centre - step), at(centre), at(centre + step)
-                values[..., n] = (
-                    here - at_rest,
-                    (above - below) / (2 * step),
-                    (above - 2 * here + below) / step**2,
-                )
+                values[..., n] = (here - at_rest, (above - below) / (2 * step), (above - 2 * here + below) / step**2)
         return values, np.zeros(forces.size)
 
     return Response(

@@ -69,9 +69,7 @@ def generate(
         if max_force is None and not (high := float(simulation.forces.max())):
             raise ValueError("give max_force: the simulation is at zero force alone")
         response, low = simulation.response(), simulation.lowest_force(high)
-        runs = ", ".join(
-            f"{n} at {force:g}" for n, force in zip(simulation.counts, simulation.forces, strict=True)
-        )
+        runs = ", ".join(f"{n} at {force:g}" for n, force in zip(simulation.counts, simulation.forces, strict=True))
         model = f"a simulation with n_links={simulation.n_links} (samples at each force: {runs})"
     else:
         raise ValueError(
@@ -85,9 +83,7 @@ def generate(
         covariance = None
         if simulation:
             nodes = panels.force_at(np.linspace(0, panels.count, _COVARIANCE_NODES))
-            covariance = dict(
-                zip(QUANTITIES, simulation.covariance(np.maximum(nodes, nodes[1] / 8)), strict=True)
-            )
+            covariance = dict(zip(QUANTITIES, simulation.covariance(np.maximum(nodes, nodes[1] / 8)), strict=True))
     panels.coefficients[0] *= -1  # from ln Z to the free energy
     tables = Tables(
         model=f"{model}; links with the shape of {link}",

@@ -126,9 +126,7 @@ class Simulation:
     def covariance(self, eta: Array) -> Array:
         """[quantity, term, term, force], of the values over η^POWERS, by leaving out one block at a time."""
         full = self._log_weights
-        changes = np.array(
-            [np.exp(self._pool(self._block != n) - full) for n in range(BLOCKS)], dtype=np.float32
-        )
+        changes = np.array([np.exp(self._pool(self._block != n) - full) for n in range(BLOCKS)], dtype=np.float32)
         logs = []
         for force in (*eta, 0.0):
             factors, peak = self._factors(force)

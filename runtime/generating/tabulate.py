@@ -31,10 +31,7 @@ class Panels:
     def error(self, position: Array, response: Response, expected: Array) -> Array:
         """The relative difference from the values expected at these positions."""
         eta, panel = self.force_at(position), position.astype(int)
-        found = (
-            np.polyval(np.moveaxis(self.coefficients[:, :, panel], -1, 0), position - panel - 0.5)
-            * eta**POWERS
-        )
+        found = np.polyval(np.moveaxis(self.coefficients[:, :, panel], -1, 0), position - panel - 0.5) * eta**POWERS
         sizes = response.term_sizes(eta)
         scale = (np.abs(expected) * sizes).sum(axis=1) + np.array([[0], [0], [1e-5]])
         return ((np.abs(found - expected) * sizes).sum(axis=1) / scale).max(axis=0)

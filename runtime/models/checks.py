@@ -2,14 +2,14 @@
 
 import math
 import numbers
-from typing import Any
+from typing import Any, cast
 
 MAX_LINKS = 10**6
 
 
 def real(value: Any, name: str) -> float:
     """A finite real number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e300:
         if getattr(value, "is_number", False) and value.is_real:  # a SymPy constant, such as pi/3
             return float(value)
         raise ValueError(f"{name} must be a finite number, not {value!r:.60}")

@@ -60,9 +60,7 @@ def _build(node: ast.AST, names: dict[str, sp.Expr], functions: dict[str, Any], 
                 raise ValueError(f"{name} holds a number that is too large")
             return functions[word](inside)
         case ast.Name(id=word) | ast.Call(func=ast.Name(id=word)) if word not in functions:
-            raise ValueError(
-                f"{name} holds the unknown name {word!r}; it may use {', '.join([*names, *functions])}"
-            )
+            raise ValueError(f"{name} holds the unknown name {word!r}; it may use {', '.join([*names, *functions])}")
     raise ValueError(
         f"{name} cannot hold {ast.unparse(node)!r:.60}; use numbers, + - * / **, and functions of one argument"
     )
@@ -73,9 +71,7 @@ def _log_multiples(term: sp.Expr) -> list[sp.Expr]:
     return [term.as_coeff_Mul()[0]] if term.has(sp.log) else []
 
 
-def parse(
-    formula: Any, variables: tuple[sp.Symbol, ...], name: str, functions: dict[str, Any] = FUNCTIONS
-) -> sp.Expr:
+def parse(formula: Any, variables: tuple[sp.Symbol, ...], name: str, functions: dict[str, Any] = FUNCTIONS) -> sp.Expr:
     """The formula as an expression in `variables`. Symbols are matched by name, and numbers made exact."""
     names = {str(symbol): symbol for symbol in variables} | _CONSTANTS
     if isinstance(formula, sp.Expr):

@@ -101,9 +101,7 @@ class WormLike(Joint):
     def __post_init__(self) -> None:
         stiffness = checks.real(self.bending_stiffness, "bending_stiffness")
         if not 0 <= stiffness <= MAX_BENDING_STIFFNESS:
-            raise ValueError(
-                f"bending_stiffness must be from 0 to {MAX_BENDING_STIFFNESS:g}, not {stiffness:g}"
-            )
+            raise ValueError(f"bending_stiffness must be from 0 to {MAX_BENDING_STIFFNESS:g}, not {stiffness:g}")
         object.__setattr__(self, "bending_stiffness", stiffness)
 
     def bending_energy(self, theta: Array) -> Array:
@@ -151,9 +149,7 @@ class RotationalIsomeric(Joint):
         if min(map(min, weights)) < 0:
             raise ValueError(f"weights cannot be negative, and one is {min(map(min, weights)):g}")
         if not np.linalg.matrix_power(np.array(weights) > 0, count)[0].any():
-            raise ValueError(
-                "weights leaves no allowed conformation: every sequence from row 0 ends in zeros"
-            )
+            raise ValueError("weights leaves no allowed conformation: every sequence from row 0 ends in zeros")
         object.__setattr__(self, "torsions", torsions)
         object.__setattr__(self, "weights", weights)
 

@@ -54,9 +54,7 @@ class Extensible(Link):
 
     def _check_stiffness(self) -> None:
         if not MIN_STIFFNESS <= self.stiffness <= MAX_STIFFNESS:
-            raise ValueError(
-                f"stiffness must be from {MIN_STIFFNESS:g} to {MAX_STIFFNESS:g}, not {self.stiffness:g}"
-            )
+            raise ValueError(f"stiffness must be from {MIN_STIFFNESS:g} to {MAX_STIFFNESS:g}, not {self.stiffness:g}")
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -113,9 +111,7 @@ def _strongest(link: Extensible) -> tuple[float, float]:
         softening = softening[:1]
         stretch, force = stretch[: softening[0] + 2], force[: softening[0] + 1]
     if np.isnan(force[:-1]).any() or np.isnan(link.potential(stretch[:-1])).any():
-        raise ValueError(
-            f"the energy of {link} stops being real as it stretches; give a max_stretch before that"
-        )
+        raise ValueError(f"the energy of {link} stops being real as it stretches; give a max_stretch before that")
 
     peaks = []
     for low, high in zip(stretch[softening], stretch[softening + 1], strict=True):
@@ -243,6 +239,4 @@ def _shape(energy: Any) -> tuple[float, ...]:
     try:
         return tuple(map(float, potentials.shape(energy, 2 * SERIES_ORDER + 1)))
     except TypeError:
-        raise ValueError(
-            f"the link energy {energy} is not smooth at stretch = 1, so it has no series"
-        ) from None
+        raise ValueError(f"the link energy {energy} is not smooth at stretch = 1, so it has no series") from None

@@ -58,9 +58,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
         return [_words(line) for line in lines]
     # Line by line, so that a stray quote in a title cannot swallow the data.
     return [
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if '"' in line
-        else line.split(separator)
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
         for line in lines
     ]
 
@@ -93,9 +91,7 @@ def _text(data: bytes) -> Cells:
         raise ValueError(f"it has more than the limit of {MOST_ROWS:,} rows")
     lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if max(map(len, lines)) > 100_000:
-        raise ValueError(
-            "it has a line of more than 100,000 characters; each point must be on a line of its own"
-        )
+        raise ValueError("it has a line of more than 100,000 characters; each point must be on a line of its own")
     separator = _separator(lines)
     if text.count(separator) > _MOST_CELLS and separator != SPACE:
         raise ValueError(f"it has more than the limit of {_MOST_CELLS:,} cells")
@@ -116,26 +112,18 @@ def _workbook(data: bytes, sheet: str | None) -> Cells:
                     raise ValueError("it unpacks to more than the limit of 1 GiB")
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is not None and sheet not in book.sheet_names:
-            raise ValueError(
-                f"it has no sheet {sheet!r}; its sheets are {', '.join(map(repr, book.sheet_names))}"
-            )
+            raise ValueError(f"it has no sheet {sheet!r}; its sheets are {', '.join(map(repr, book.sheet_names))}")
         sheets = {
-            name: [
-                list(map(_cell, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            ]
+            name: [list(map(_cell, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
             for name in ([sheet] if sheet else book.sheet_names)
         }
     except (CalamineError, zipfile.BadZipFile) as error:
         raise ValueError(f"it is a damaged workbook, or not one ({error})") from None
-    filled = [
-        name for name, rows in sheets.items() if sum(sum(map(looks_numeric, r)) >= 2 for r in rows[:500]) >= 3
-    ]
+    filled = [name for name, rows in sheets.items() if sum(sum(map(looks_numeric, r)) >= 2 for r in rows[:500]) >= 3]
     if not filled:
         raise ValueError("no sheet of it holds two columns of numbers")
     if len(filled) > 1:
-        raise ValueError(
-            f"the sheets {', '.join(map(repr, filled))} all hold numbers; choose one with --sheet"
-        )
+        raise ValueError(f"the sheets {', '.join(map(repr, filled))} all hold numbers; choose one with --sheet")
     return Cells(sheets[filled[0]], None, f" of sheet {filled[0]!r}")
 
 

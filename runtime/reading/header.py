@@ -7,10 +7,7 @@ from dataclasses import dataclass
 from polystretch.fitting.units import magnitude
 
 # Pint would also read "PN" as petanewtons and "uM" as micromolar, so it is given only these.
-UNITS = {
-    "extension": ("pm", "Å", "nm", "um", "mm", "cm", "m"),
-    "force": ("fN", "pN", "nN", "uN", "mN", "N"),
-}
+UNITS = {"extension": ("pm", "Å", "nm", "um", "mm", "cm", "m"), "force": ("fN", "pN", "nN", "uN", "mN", "N")}
 _TARGET = {"extension": "nm", "force": "pN"}
 _PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "": ""}
 _NAMES = {
@@ -61,9 +58,7 @@ def read_heading(text: str) -> Heading:
     candidates = re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", plain)
     pieces = re.split(r"[\s_/,:.-]+", plain)
     # In "pN/nm" or "1e-9 m" the last word is not the unit, and a lone N or m may be a count or a mass.
-    compound = len(pieces) > 1 and (
-        known_unit(pieces[-2]) or re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1]))
-    )
+    compound = len(pieces) > 1 and (known_unit(pieces[-2]) or re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1])))
     if not candidates and not compound and (named or len(pieces[-1]) > 1):
         candidates = [pieces[-1]]
     found = None

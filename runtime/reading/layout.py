@@ -59,11 +59,7 @@ def _as_header(row: list[str], separator: str | None, width: int) -> list[str]:
 def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, list[Heading]]:
     """The header nearest the data, joined to the row above it if it holds units alone."""
     rows = [(n, _as_header(row, cells.separator, width)) for n, row in enumerate(above)]
-    rows = [
-        (n, row)
-        for n, row in rows
-        if sum(bool(c.strip()) for c in row) >= 2 and not any(map(looks_numeric, row))
-    ]
+    rows = [(n, row) for n, row in rows if sum(bool(c.strip()) for c in row) >= 2 and not any(map(looks_numeric, row))]
     fallback: tuple[int, list[Heading]] = (-1, [])
     for position in range(len(rows) - 1, max(len(rows) - 5, -1), -1):
         n, row = rows[position]
@@ -91,9 +87,7 @@ def find_layout(cells: Cells) -> Layout:
     numeric = sorted(n for n, count in counts.items() if count > len(sample) / 3)
 
     def has_words(row: list[str]) -> bool:
-        return any(
-            n < len(row) and re.search(r"[^\W\d]", row[n]) and not looks_numeric(row[n]) for n in numeric
-        )
+        return any(n < len(row) and re.search(r"[^\W\d]", row[n]) and not looks_numeric(row[n]) for n in numeric)
 
     # The data begin with the first run of five rows of numbers, or failing that with the first such row.
     run: list[int] = []

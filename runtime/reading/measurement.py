@@ -83,9 +83,7 @@ def _choose_columns(layout: Layout, columns: str | None, units: dict[str, str]) 
         return _named_columns(layout, columns), False
     found = _recognised_columns(layout)
     if len(found) < 2 and len(layout.numeric) != 2:
-        raise ValueError(
-            f"it has {len(layout.numeric)} columns of numbers, and no header says which to fit; {_SETTLE}"
-        )
+        raise ValueError(f"it has {len(layout.numeric)} columns of numbers, and no header says which to fit; {_SETTLE}")
     by_order = not found
     rest = [n for n in layout.numeric if n not in found.values()]
     for quantity in units or _QUANTITIES:
@@ -93,9 +91,7 @@ def _choose_columns(layout: Layout, columns: str | None, units: dict[str, str]) 
             found[quantity] = rest.pop(0)
             text = _heading(layout, found[quantity]).text
             if re.search(r"time|index|\((?:s|ms|V)\)", text, re.IGNORECASE):
-                raise ValueError(
-                    f"{_label(layout, found[quantity])} does not look like the {quantity}; {_SETTLE}"
-                )
+                raise ValueError(f"{_label(layout, found[quantity])} does not look like the {quantity}; {_SETTLE}")
     return [found[quantity] for quantity in _QUANTITIES], by_order
 
 
@@ -112,14 +108,8 @@ def _data_rows(cells: Cells, layout: Layout, chosen: list[int]) -> tuple[list[in
         if len(row) != layout.width or not row[0][:1].isdigit():
             if is_comment(row) or not filled_width(row):
                 continue
-            if (
-                cells.separator in (",", SPACE)
-                and any(map(looks_numeric, row[widest:]))
-                and looks_numeric(row[0])
-            ):
-                raise ValueError(
-                    f"line {line} has more numbers than the table has columns; mend or remove it"
-                )
+            if cells.separator in (",", SPACE) and any(map(looks_numeric, row[widest:])) and looks_numeric(row[0]):
+                raise ValueError(f"line {line} has more numbers than the table has columns; mend or remove it")
             # Between spaces an empty cell leaves no trace, so the cells of a short row cannot be placed.
             row = [] if cells.separator == SPACE and len(row) < layout.width else row
             row = row + [""] * (max(chosen) + 1 - len(row))
@@ -135,9 +125,7 @@ def _check_gaps(lines: list[int], text: list[list[str]], values: list[Array], un
         cells = [column[n] for column in text]
         found = [read_heading(cell).unit for cell in cells]
         if all(found) and found != units:
-            raise ValueError(
-                f"line {lines[n]} starts a second table, in other units or order; split the file"
-            )
+            raise ValueError(f"line {lines[n]} starts a second table, in other units or order; split the file")
         for cell, column in zip(cells, values, strict=True):
             others = all(re.match(r"[-+(]?[.,]?\d", other) for other in cells)
             if np.isnan(column[n]) and others:
@@ -174,9 +162,7 @@ def read_measurement(
     for quantity, column in zip(_QUANTITIES, chosen, strict=True):
         heading = _heading(layout, column)
         if heading.measures not in (None, quantity):
-            raise ValueError(
-                f"{_label(layout, column)} is in {heading.unit}, so it is not the {quantity}; {_SETTLE}"
-            )
+            raise ValueError(f"{_label(layout, column)} is in {heading.unit}, so it is not the {quantity}; {_SETTLE}")
         if not (unit := heading.unit or given.get(quantity)):
             raise ValueError(
                 f"{_label(layout, column)} names no known unit of {quantity}; give the units with --units, "
@@ -191,9 +177,7 @@ def read_measurement(
     values = [to_numbers(column, mark) for column, mark in zip(text, marks, strict=True)]
     _check_gaps(lines, text, values, names)
     kept = np.isfinite(values[0]) & np.isfinite(values[1])
-    extension, force = (
-        v[kept] * scale(q, unit) for v, q, unit in zip(values, _QUANTITIES, names, strict=True)
-    )
+    extension, force = (v[kept] * scale(q, unit) for v, q, unit in zip(values, _QUANTITIES, names, strict=True))
     if by_order and _looks_swapped(extension, force):
         first, second = (n + 1 for n in chosen)
         raise ValueError(

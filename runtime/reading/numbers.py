@@ -55,7 +55,7 @@ def decimal_marks(columns: list[list[str]], separator: str | None) -> list[str]:
     for column, found in zip(columns, evidence, strict=True):
         if len(found) == 2:
             raise ValueError(
-                f"one column has both a decimal point ({found['.']}) and a decimal comma ({found[',']}); make them alike"
+                f"one column has both a decimal point ({found['.']}) and comma ({found[',']}); make them alike"
             )
         if found or len(anywhere) == 1:
             marks.append(next(iter(found or anywhere)))

@@ -51,15 +51,11 @@ def curves(joint: Joint, n_links: int) -> Columns:
     for kappa in CURVE_STIFFNESSES:
         chain = Chain(joint, Harmonic(kappa), n_links)
         exact, asymptotic = chain.extension(eta), chain.asymptotic().extension(eta)
-        parts.append(
-            {"kappa": np.full(eta.size, kappa), "eta": eta, "exact": exact, "asymptotic": asymptotic}
-        )
+        parts.append({"kappa": np.full(eta.size, kappa), "eta": eta, "exact": exact, "asymptotic": asymptotic})
     return _stack(parts)
 
 
-def sampled(
-    joint: Joint, n_links: int, samples: int, seed: int, progress: Callable[[int, int], None]
-) -> Columns:
+def sampled(joint: Joint, n_links: int, samples: int, seed: int, progress: Callable[[int, int], None]) -> Columns:
     """Both of the paper's calculations: each extensible chain, and the theory from one set of rigid chains."""
     eta = np.linspace(0, GREATEST_FORCE, SAMPLED_POINTS + 1)[1:]
     stages = len(CURVE_STIFFNESSES) + 1
@@ -89,9 +85,7 @@ def sampled(
     return _stack(parts)
 
 
-def relative_errors(
-    joint: Joint, n_links: int, stiffnesses: Array, orders: tuple[int, ...] = (1, 2)
-) -> Array:
+def relative_errors(joint: Joint, n_links: int, stiffnesses: Array, orders: tuple[int, ...] = (1, 2)) -> Array:
     """The paper's e(κ), the relative L₂ error over 0 ≤ η ≤ 10, as [order, κ]."""
     nodes, weights = gauss(20)
     # η = 10 t² puts nodes where a stiff chain's curve bends.
@@ -102,7 +96,5 @@ def relative_errors(
         chain = Chain(joint, Harmonic(kappa), n_links)
         exact = chain.extension(eta)
         for row, order in zip(errors, orders, strict=True):
-            row[n] = math.sqrt(
-                weights @ (chain.asymptotic(order).extension(eta) - exact) ** 2 / (weights @ exact**2)
-            )
+            row[n] = math.sqrt(weights @ (chain.asymptotic(order).extension(eta) - exact) ** 2 / (weights @ exact**2))
     return errors

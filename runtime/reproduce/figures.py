@@ -18,7 +18,7 @@ def _key(axes: Any, extra: list[Any], **placement: Any) -> None:
     axes.legend(handles=[*axes.get_legend_handles_labels()[0], *extra], fontsize=9, **placement)
 
 
-def _line(style: str, label: str, **options: Any) -> Line2D:
+def _line(style: Any, label: str, **options: Any) -> Line2D:
     return Line2D([], [], color="0.2", linestyle=style, label=label, **options)
 
 

@@ -36,7 +36,5 @@ def report(proofs: list[Proof], images: dict[str, bytes], **context: Any) -> str
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["mathml"] = lambda expression: Markup(_Printer().doprint(expression))
     template = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
-    sources = {
-        name: "data:image/png;base64," + base64.b64encode(data).decode() for name, data in images.items()
-    }
+    sources = {name: "data:image/png;base64," + base64.b64encode(data).decode() for name, data in images.items()}
     return template.render(steps=steps(), proofs=proofs, images=sources, **context)

@@ -34,9 +34,7 @@ def reproduce(
     torsional_links = min(n_links, calculations.MOST_TORSIONAL_LINKS)
     progress = stage("solving five models")
     for name, joint in calculations.MODELS.items():
-        errors[name] = calculations.relative_errors(
-            joint, torsional_links if joint.has_torsion else n_links, kappa
-        )
+        errors[name] = calculations.relative_errors(joint, torsional_links if joint.has_torsion else n_links, kappa)
         progress(len(errors), len(calculations.MODELS))
     paper = {"kappa": kappa, "efjc": errors["freely jointed"][0], "efrc": errors["freely rotating"][0]}
     models = {
@@ -50,9 +48,7 @@ def reproduce(
     progress(1, 2)
     drawn = {
         "efjc": figures.extension_figure("Extensible freely jointed chain", efjc),
-        "efrc": figures.extension_figure(
-            f"Extensible freely rotating chain, 60°, {n_links} links", efrc, sampled
-        ),
+        "efrc": figures.extension_figure(f"Extensible freely rotating chain, 60°, {n_links} links", efrc, sampled),
         "error": figures.error_figure(paper),
         "models": figures.models_figure(kappa, errors),
     }
@@ -63,21 +59,13 @@ def reproduce(
         n_links=n_links,
         torsional_links=torsional_links,
         samples=samples,
-        worst_deviation=np.max(
-            np.abs(sampled["sampled"] - sampled["exact"]) / np.maximum(sampled["stderr"], 1e-300)
-        ),
+        worst_deviation=np.max(np.abs(sampled["sampled"] - sampled["exact"]) / np.maximum(sampled["stderr"], 1e-300)),
         slopes={
             name: (_parameters(calculations.MODELS[name]), *np.log10(rows[:, -1] / rows[:, -4]))
             for name, rows in errors.items()
         },
     )
-    tables = {
-        "efjc": efjc,
-        "efrc": efrc,
-        "efrc_sampled": sampled,
-        "error": paper,
-        "models": {"kappa": kappa} | models,
-    }
+    tables = {"efjc": efjc, "efrc": efrc, "efrc_sampled": sampled, "error": paper, "models": {"kappa": kappa} | models}
     for name, columns in tables.items():
         write_atomically(folder / f"{name}.csv", as_csv(columns))
     for name, image in images.items():

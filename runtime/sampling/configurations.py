@@ -31,9 +31,7 @@ class Configurations:
 
     def resample(self, count: int | None = None, seed: int = 0) -> Array:
         """Chains of equal weight, drawn from these with replacement; by default, as many as are effective."""
-        count = checks.whole(
-            round(self.effective_samples) if count is None else count, "count", 1, MOST_VECTORS
-        )
+        count = checks.whole(round(self.effective_samples) if count is None else count, "count", 1, MOST_VECTORS)
         return self.vectors[np.random.default_rng(seed).choice(self.weights.size, count, p=self.weights)]
 
 
@@ -84,9 +82,7 @@ def sample_configurations(request: Request, eta: float) -> Configurations:
     if eta < 0:
         vectors[..., 1:] *= -1  # a half turn, since a mirror would change the chain's handedness
     unit, weights = _weights(log_weights)
-    sums = Sums(
-        weights.size, unit, weights.sum(keepdims=True), np.sum(weights**2, keepdims=True), np.sum(weights**4)
-    )
+    sums = Sums(weights.size, unit, weights.sum(keepdims=True), np.sum(weights**2, keepdims=True), np.sum(weights**4))
     if sums.effective_samples < request.samples / 4:  # a handful of evenly weighted chains is a fair request
         request.warn_if_untrusted([job], [sums])
     return Configurations(vectors, weights / max(weights.sum(), 1), sums.effective_samples)

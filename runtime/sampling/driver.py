@@ -57,9 +57,7 @@ class Request:
             raise ValueError(f"sampler must be 'guided' or 'reweighted', not {self.sampler!r}")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise ValueError("executor must be a concurrent.futures.Executor, such as client.get_executor()")
-        object.__setattr__(
-            self, "samples", checks.whole(self.samples, "samples", 1, most_samples(self.n_links))
-        )
+        object.__setattr__(self, "samples", checks.whole(self.samples, "samples", 1, most_samples(self.n_links)))
         object.__setattr__(self, "seed", checks.whole(self.seed, "seed", 0, 2**128 - 1))
         thread_count(self.threads)
 
@@ -93,9 +91,7 @@ class Request:
         results: list[Sums] = []
 
         def wanted(sums: Sums | None) -> int:
-            return (
-                self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
-            )
+            return self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
 
         try:
             for job in jobs:
@@ -111,9 +107,7 @@ class Request:
                             store.record(job.eta, total)
                         goal = max(wanted(total), total.samples)
                         if self.progress:
-                            self.progress(
-                                finished + total.samples, finished + goal * (len(jobs) - len(results))
-                            )
+                            self.progress(finished + total.samples, finished + goal * (len(jobs) - len(results)))
                         if total.samples >= goal:
                             break
                 assert total is not None

@@ -52,9 +52,7 @@ def sample_extension(
     store = Checkpoint(checkpoint, request.identity())
     results = request.draw(jobs, checkpoint=store, needed=needed if goal else None)
     request.warn_if_untrusted(jobs, results)
-    rows = [
-        (*_mean_and_error(s, request.n_links), s.effective_samples, s.samples, s.trusted) for s in results
-    ]
+    rows = [(*_mean_and_error(s, request.n_links), s.effective_samples, s.samples, s.trusted) for s in results]
     mean, error, effective, samples, trusted = spread(np.reshape(rows, (-1, 5)), forces).T
     if goal and (error > goal).any():
         warn(f"{request.samples:,} samples reached a standard error of {np.nanmax(error):.2g}, not {goal:g}")
@@ -90,9 +88,7 @@ class SampledMoments:
         # The theory is linear in the cumulants.
         slopes = general_theory.extension(forces.reshape(-1, 1), kappa, *np.eye(4))
         variance = np.einsum("fa,fab,fb->f", slopes, self._covariance, slopes)
-        return general_theory.extension(self.eta, kappa, **self.values), like(
-            np.sqrt(np.abs(variance)), forces
-        )
+        return general_theory.extension(self.eta, kappa, **self.values), like(np.sqrt(np.abs(variance)), forces)
 
 
 def sample_moments(request: Request, eta: ArrayLike) -> SampledMoments:

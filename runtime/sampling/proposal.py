@@ -45,18 +45,13 @@ def stretch_tables(link: Extensible, eta: float, guide: float, along_force: bool
     exponent = link_weight.log_integrand(link, stretch, eta * edges)
     likely = exponent > exponent.max(axis=1, keepdims=True) - _NEGLIGIBLE
     likely = likely[:-1] | likely[1:]
-    padded = np.concatenate(
-        [[max(0, 2 * stretch[0] - stretch[15])], stretch, [2 * stretch[-1] - stretch[-16]]]
-    )
+    padded = np.concatenate([[max(0, 2 * stretch[0] - stretch[15])], stretch, [2 * stretch[-1] - stretch[-16]]])
     low = padded[likely.argmax(axis=1)]
     high = np.minimum(padded[-1 - likely[:, ::-1].argmax(axis=1)], link.stretch_limit)
     width = (high - low) / _STRETCH_CELLS
     centres = low[:, None] + width[:, None] * (np.arange(_STRETCH_CELLS) + 0.5)
     loads = guide * (np.ones(1) if along_force else _bin_cosines(count))
-    shares = [
-        link_weight.log_integrand(link, row, load)[0]
-        for row, load in zip(centres, loads[:, None], strict=True)
-    ]
+    shares = [link_weight.log_integrand(link, row, load)[0] for row, load in zip(centres, loads[:, None], strict=True)]
     aliases, ratios = alias_tables(np.array(shares), np.log(width)[:, None])
     return aliases, ratios, np.column_stack([low, width]), count, _STRETCH_CELLS
 
@@ -114,9 +109,7 @@ class _Bins:
             columns = np.concatenate([columns * self.azimuths + (sector + n) % self.azimuths for n in (0, 1)])
             shares = np.concatenate([shares * (sector + 1 - position), shares * (position - sector)])
         starts = np.arange(0, shares.size + 1, len(shares))
-        return csr_array(
-            (shares.T.ravel(), columns.T.ravel(), starts), shape=(z.size, self.polar * self.azimuths)
-        )
+        return csr_array((shares.T.ravel(), columns.T.ravel(), starts), shape=(z.size, self.polar * self.azimuths))
 
 
 def _layout(joint: Joint) -> tuple[_Bins, int, int]:
@@ -172,10 +165,8 @@ def direction_tables(joint: Joint, link: Link, n_links: int, eta: float) -> tupl
         log_sizes = np.repeat(log_sizes, n_turns).reshape(1, 1, -1)
 
     theta, phi = np.repeat(bends[:, 0], n_turns), np.tile(turns[:, 0], n_bends)
-    here = (part[:, None] for part in bins.centres())
-    following = np.broadcast_arrays(
-        *in_next_frame(*here, np.cos(theta), np.sin(theta), np.cos(phi), np.sin(phi))
-    )
+    x, y, z = (part[:, None] for part in bins.centres())
+    following = np.broadcast_arrays(*in_next_frame(x, y, z, np.cos(theta), np.sin(theta), np.cos(phi), np.sin(phi)))
     interpolation = bins.interpolation(*following)
     gain = _log_weight(link, eta, np.clip(following[2], -1, 1))
     isomers, n_moves = len(log_prior), theta.size
@@ -189,22 +180,16 @@ def direction_tables(joint: Joint, link: Link, n_links: int, eta: float) -> tupl
         return shares, np.maximum(behind - behind.max(), -3e3)
 
     # Link 1 has no torsion before it, and link 2 takes row 0, so link 1 gets a table of its own.
-    deepest = (
-        min(n_links - 3, _LONGEST_GUIDE + (n_links + 1) % 2) if eta or isomers > 1 else min(n_links - 3, 1)
-    )
+    deepest = min(n_links - 3, _LONGEST_GUIDE + (n_links + 1) % 2) if eta or isomers > 1 else min(n_links - 3, 1)
     depths = _kept_depths(deepest, max(8, _MOST_ENTRIES // (isomers * gain.size)))
-    ahead, tables, earlier = np.zeros((isomers, len(gain))), [], []
+    ahead, tables = np.zeros((isomers, len(gain))), []
+    earlier = ahead
     for depth in range(deepest + 1):
         shares, behind = step(ahead, log_prior)
-        earlier = [*earlier[-1:], ahead]
-        settled = (
-            depth > 2
-            and (deepest - depth) % 2 == 0
-            and np.abs(behind - earlier[0])[behind > -30].max() < 1e-3
-        )
+        settled = depth > 2 and (deepest - depth) % 2 == 0 and np.abs(behind - earlier)[behind > -30].max() < 1e-3
         if depth in depths or settled:
             tables.append((depth, alias_tables(shares, log_sizes)))
-        ahead = behind
+        earlier, ahead = ahead, behind
         if settled:
             break
     if isomers > 1:

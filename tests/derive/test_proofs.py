@@ -42,9 +42,7 @@ def test_a_cubic_term_enters_at_first_order():
 @pytest.mark.parametrize("quantity", ["extension", "compliance", "free_energy"])
 @pytest.mark.parametrize(("force", "stiffness"), [(1e-9, 1), (2, 25), (-700, 1e4)])
 def test_closed_form_equals_quadrature_of_the_definition(force, stiffness, quantity):
-    closed, integrated = (
-        derive.efjc_precise(force, stiffness, quantity, m) for m in ("closed form", "quadrature")
-    )
+    closed, integrated = (derive.efjc_precise(force, stiffness, quantity, m) for m in ("closed form", "quadrature"))
     assert abs((closed - integrated) / closed) < 1e-25
 
 

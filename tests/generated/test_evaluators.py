@@ -10,13 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polystretch.derive import efjc_precise
-from polystretch.generated import (
-    efjc_exact,
-    efjc_exact_numba,
-    fjc_rigid,
-    general_theory,
-    general_theory_numba,
-)
+from polystretch.generated import efjc_exact, efjc_exact_numba, fjc_rigid, general_theory, general_theory_numba
 
 BACKENDS = ["", "_numba"]
 RNG = np.random.default_rng(0)
@@ -50,14 +44,10 @@ def test_asymptotic_efjc_is_the_papers_formula(backend):
 
     with mp.workdps(60):
         expected = [paper(eta, kappa) if eta else 0 for eta, kappa in zip(ETA, KAPPA, strict=True)]
-    assert module("efjc_asymptotic" + backend).extension(ETA, KAPPA) == pytest.approx(
-        expected, rel=1e-13, abs=0
-    )
+    assert module("efjc_asymptotic" + backend).extension(ETA, KAPPA) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
-@pytest.mark.parametrize(
-    "name", ["efjc_exact", "efjc_asymptotic", "efjc_exact_numba", "efjc_asymptotic_numba"]
-)
+@pytest.mark.parametrize("name", ["efjc_exact", "efjc_asymptotic", "efjc_exact_numba", "efjc_asymptotic_numba"])
 class TestInterface:
     @given(eta=st.floats(-1e5, 1e5).filter(lambda x: abs(x) > 1e-100), log_kappa=st.floats(0, 5))
     def test_force_inverts_extension(self, name, eta, log_kappa):

@@ -15,13 +15,9 @@ def model(description):
     return getattr(ps, description["type"])(**{k: v for k, v in description.items() if k != "type"})
 
 
-@pytest.mark.parametrize(
-    "row", ROWS, ids=[f"{n}-{r['joint']['type']}-{r['link']['type']}" for n, r in enumerate(ROWS)]
-)
+@pytest.mark.parametrize("row", ROWS, ids=[f"{n}-{r['joint']['type']}-{r['link']['type']}" for n, r in enumerate(ROWS)])
 def test_reference_row(row):
-    chain = ps.Chain(
-        model(row["joint"]), model(row["link"]), math.inf if row["n_links"] == "inf" else row["n_links"]
-    )
+    chain = ps.Chain(model(row["joint"]), model(row["link"]), math.inf if row["n_links"] == "inf" else row["n_links"])
     curve = chain if row["order"] is None else chain.asymptotic(row["order"])
     answer = getattr(curve, row["quantity"])(row["eta"])
     assert abs(answer - row["value"]) <= row["rtol"] * abs(row["value"]) + row["atol"]

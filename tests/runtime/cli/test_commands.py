@@ -18,18 +18,14 @@ def table(text):
     return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
 
 
-@pytest.mark.parametrize(
-    ("style", "mark"), [("text", "⟨"), ("markdown", "$$g = "), ("latex", r"\end{document}")]
-)
+@pytest.mark.parametrize(("style", "mark"), [("text", "⟨"), ("markdown", "$$g = "), ("latex", r"\end{document}")])
 def test_derive_prints_steps_and_proofs(run, style, mark):
     status, out, _ = run("derive", "--format", style)
     assert status == 0 and mark in out and out.count("proved") >= 19
 
 
 def test_generate_check_finds_a_stale_file_and_generate_mends_it(run, tmp_path):
-    folder = shutil.copytree(
-        ROOT / "generated", tmp_path / "generated", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    folder = shutil.copytree(ROOT / "generated", tmp_path / "generated", ignore=shutil.ignore_patterns("__pycache__"))
     (folder / "frames.py").write_text("edited")
     status, _, err = run("generate", "--check", "--out", folder)
     assert status == 1 and "frames.py" in err and (folder / "frames.py").read_text() == "edited"
@@ -68,27 +64,11 @@ def test_curve_takes_degrees_and_link_flags(run, tmp_path):
         "--weights",
         "1,.54,.54;1,.54,.04752;1,.04752,.54",
     ]
-    flags += [
-        "--links",
-        5,
-        "--link",
-        "morse",
-        "--stiffness",
-        200,
-        "--depth",
-        100,
-        "--forces",
-        "-1:3:3",
-        "--high-force",
-    ]
+    flags += ["--links", 5, "--link", "morse", "--stiffness", 200, "--depth", 100, "--forces", "-1:3:3", "--high-force"]
     status, out, _ = run("curve", *flags, "--plot", tmp_path / "curve.png")
     chain, columns = ps.Chain(POLYETHYLENE, ps.Morse(200, 100), 5), table(out)
     assert status == 0 and (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
-    for name, curve in (
-        ("exact", chain),
-        ("asymptotic", chain.asymptotic()),
-        ("high_force", chain.high_force()),
-    ):
+    for name, curve in (("exact", chain), ("asymptotic", chain.asymptotic()), ("high_force", chain.high_force())):
         assert columns[name] == pytest.approx(curve.extension([-1, 1, 3]), rel=1e-12)
 
 
@@ -158,16 +138,25 @@ def test_one_bad_file_does_not_lose_the_rest(run, tmp_path):
     assert fitted["link_length"] == {"value": 0.34, "stderr": 0}
     assert "residual" in (tmp_path / "fit.svg").read_text()
     run("fit", bad, SYNTHETIC, *DNA, "--out", tmp_path / "fits.csv")
-    assert [
-        bool(row["error"]) for row in csv.DictReader(io.StringIO((tmp_path / "fits.csv").read_text()))
-    ] == [True, False]
+    assert [bool(row["error"]) for row in csv.DictReader(io.StringIO((tmp_path / "fits.csv").read_text()))] == [
+        True,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(
     ("name", "rms"),
-    [("lambda-dna-1", 0.196), ("lambda-dna-2", 0.176), ("lambda-dna-3", 0.166), ("pva-nm-pN", 19.6), ("pdms-nm-nN", 65.5),
-     ("pdma-nm-pN", 7.4), ("ps-nm-pN", 6.9), ("pmaa-nm-nN", 20.0)],
-)  # fmt: skip
+    [
+        ("lambda-dna-1", 0.196),
+        ("lambda-dna-2", 0.176),
+        ("lambda-dna-3", 0.166),
+        ("pva-nm-pN", 19.6),
+        ("pdms-nm-nN", 65.5),
+        ("pdma-nm-pN", 7.4),
+        ("ps-nm-pN", 6.9),
+        ("pmaa-nm-nN", 20.0),
+    ],
+)
 def test_real_measurements_reach_their_known_residuals(run, measurements, name, rms):
     flags = (
         [*DNA, "--extension-offset", "3.05um", "--max-force", "30pN"]
@@ -185,11 +174,7 @@ def test_reproduce_gives_the_known_errors_and_a_self_contained_report(run, tmp_p
     assert status == 0 and "no number of links; using 8" in err
     errors = table((tmp_path / "paper/error.csv").read_text())
     assert list(errors) == ["kappa", "efjc", "efrc"]
-    for kappa, known in {
-        10: (2.471e-2, 3.566e-2),
-        100: (6.690e-4, 8.839e-4),
-        1000: (7.691e-6, 1.003e-5),
-    }.items():
+    for kappa, known in {10: (2.471e-2, 3.566e-2), 100: (6.690e-4, 8.839e-4), 1000: (7.691e-6, 1.003e-5)}.items():
         (row,) = np.flatnonzero(errors["kappa"] == kappa)
         assert (errors["efjc"][row], errors["efrc"][row]) == pytest.approx(known, rel=1e-3)
     models = table((tmp_path / "paper/models.csv").read_text())

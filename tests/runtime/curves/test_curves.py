@@ -9,21 +9,14 @@ from hypothesis import strategies as st
 import polystretch as ps
 
 CHAIN = ps.Chain(FRC, ps.Morse(400, 80), 8)
-CURVES = {
-    "exact": CHAIN,
-    "series": CHAIN.asymptotic(2),
-    "high force": CHAIN.high_force(),
-    "rigid": ps.Chain(WLC),
-}
+CURVES = {"exact": CHAIN, "series": CHAIN.asymptotic(2), "high force": CHAIN.high_force(), "rigid": ps.Chain(WLC)}
 
 
 def slope(joint, link_at, order, kappas=(2000, 4000)):
     errors = []
     for kappa in kappas:
         chain = ps.Chain(joint, link_at(kappa), 8)
-        errors.append(
-            np.linalg.norm(chain.asymptotic(order).extension([1, 4, 9]) - chain.extension([1, 4, 9]))
-        )
+        errors.append(np.linalg.norm(chain.asymptotic(order).extension([1, 4, 9]) - chain.extension([1, 4, 9])))
     return math.log2(errors[1] / errors[0])
 
 
@@ -36,9 +29,7 @@ def test_error_falls_one_power_of_kappa_faster_than_the_order(joint, order):
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 @pytest.mark.parametrize("joint", [FJC, FRC], ids=name_of)
 def test_morse_error_falls_likewise(joint, order):
-    assert slope(joint, lambda kappa: ps.Morse(kappa, kappa / 5), order) == pytest.approx(
-        -order - 1, abs=0.05
-    )
+    assert slope(joint, lambda kappa: ps.Morse(kappa, kappa / 5), order) == pytest.approx(-order - 1, abs=0.05)
 
 
 @pytest.mark.parametrize("order", [0, 1, 3])
@@ -46,9 +37,7 @@ def test_morse_error_falls_likewise(joint, order):
 def test_the_next_term_estimates_the_error(joint, order):
     chain = ps.Chain(joint, ps.Harmonic(400), 8)
     series = chain.asymptotic(order)
-    assert series.error([-6, 8]) == pytest.approx(
-        abs(series.extension([-6, 8]) - chain.extension([-6, 8])), rel=0.1
-    )
+    assert series.error([-6, 8]) == pytest.approx(abs(series.extension([-6, 8]) - chain.extension([-6, 8])), rel=0.1)
 
 
 def test_rigid_links_have_nothing_to_expand():
@@ -68,12 +57,8 @@ def test_high_force_form_is_within_one_percent_to_seventy_percent_of_breaking(jo
 def test_a_custom_link_that_spells_out_morse_gives_its_numbers():
     custom = ps.Chain(FRC, ps.CustomLink("80*(1 - exp(-sqrt(2.5)*(stretch - 1)))**2 - 80"), 8)
     for view in (lambda c: c, lambda c: c.asymptotic(3), lambda c: c.high_force()):
-        assert view(custom).extension([0.1, 10, 50]) == pytest.approx(
-            view(CHAIN).extension([0.1, 10, 50]), rel=1e-11
-        )
-    assert custom.link_statistics(9).mean_energy == pytest.approx(
-        CHAIN.link_statistics(9).mean_energy, rel=1e-11
-    )
+        assert view(custom).extension([0.1, 10, 50]) == pytest.approx(view(CHAIN).extension([0.1, 10, 50]), rel=1e-11)
+    assert custom.link_statistics(9).mean_energy == pytest.approx(CHAIN.link_statistics(9).mean_energy, rel=1e-11)
 
 
 @pytest.mark.parametrize("kappa", [0.01, 3, 1e8])
@@ -102,20 +87,12 @@ class TestEveryCurve:
     @pytest.mark.parametrize("eta", [0.01, 0.7, 20])
     def test_the_three_quantities_are_derivatives_of_each_other(self, curve, eta):
         around = eta * np.array([1 - 1e-4, 1 + 1e-4])
-        assert -np.diff(curve.free_energy(around)) / np.diff(around) == pytest.approx(
-            curve.extension(eta), rel=1e-6
-        )
-        assert np.diff(curve.extension(around)) / np.diff(around) == pytest.approx(
-            curve.compliance(eta), rel=1e-6
-        )
+        assert -np.diff(curve.free_energy(around)) / np.diff(around) == pytest.approx(curve.extension(eta), rel=1e-6)
+        assert np.diff(curve.extension(around)) / np.diff(around) == pytest.approx(curve.compliance(eta), rel=1e-6)
 
     def test_a_large_array_agrees_with_single_forces(self, curve):
         eta = np.geomspace(1e-9, 30, 20_000)
-        for method, tolerance in (
-            (curve.extension, 1e-10),
-            (curve.free_energy, 1e-10),
-            (curve.compliance, 1e-8),
-        ):
+        for method, tolerance in ((curve.extension, 1e-10), (curve.free_energy, 1e-10), (curve.compliance, 1e-8)):
             assert method(eta)[::999] == pytest.approx(method(eta[::999]), rel=tolerance, abs=0)
         assert curve.force(curve.extension(eta)) == pytest.approx(eta, rel=1e-8, abs=0)
 

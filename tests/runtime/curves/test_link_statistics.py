@@ -24,11 +24,7 @@ def test_statistics_agree_with_mpmath(link, energy, eta):
     def average(observable):
         return jointed_average(energy, min(link.stretch_limit, 9), eta, observable)
 
-    found, stretch, mean_energy = (
-        ps.Chain(FJC, link).link_statistics(eta),
-        average(lambda x: x),
-        average(energy),
-    )
+    found, stretch, mean_energy = (ps.Chain(FJC, link).link_statistics(eta), average(lambda x: x), average(energy))
     assert (found.mean_stretch, found.mean_energy) == pytest.approx((stretch, mean_energy), rel=1e-10)
     assert found.stretch_variance == pytest.approx(average(lambda x: (x - stretch) ** 2), rel=1e-9)
     assert found.energy_variance == pytest.approx(average(lambda x: (energy(x) - mean_energy) ** 2), rel=1e-9)

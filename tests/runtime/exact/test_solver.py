@@ -37,9 +37,7 @@ def test_rotating_chain_holds_1e10_at_high_force(degrees, n_links, eta, kappa):
 
 
 @pytest.mark.parametrize("stiffness", [0.5, 150])
-@pytest.mark.parametrize(
-    ("n_links", "eta", "kappa"), [(2, 300, None), (500, 300, 1000), (math.inf, 20, None)]
-)
+@pytest.mark.parametrize(("n_links", "eta", "kappa"), [(2, 300, None), (500, 300, 1000), (math.inf, 20, None)])
 def test_worm_like_chain_holds_1e10_at_high_force(stiffness, n_links, eta, kappa):
     expected = independent.worm_like_extension(stiffness, n_links, eta, kappa)
     assert ps.Chain(ps.WormLike(stiffness), link_of(kappa), n_links).extension(eta) == pytest.approx(
@@ -57,9 +55,7 @@ def test_isomeric_chain_equals_enumeration(joint, n_links):
 
 
 def test_hindered_chain_equals_quadrature_over_its_torsions():
-    conformations = independent.hindered_conformations(
-        1.9, lambda phi: 3 * np.cos(phi) + np.sin(2 * phi), 5, 48
-    )
+    conformations = independent.hindered_conformations(1.9, lambda phi: 3 * np.cos(phi) + np.sin(2 * phi), 5, 48)
     chain = ps.Chain(ps.HinderedRotation(1.9, "3*cos(phi) + sin(2*phi)"), n_links=5)
     assert chain.extension(30) == pytest.approx(independent.rigid_extension(*conformations, 30), rel=1e-8)
 
@@ -67,8 +63,7 @@ def test_hindered_chain_equals_quadrature_over_its_torsions():
 @pytest.mark.parametrize("n_links", [9, 1000, math.inf])
 def test_hindered_rotation_with_no_energy_is_free_rotation(n_links):
     hindered, free = (
-        ps.Chain(j, ps.Harmonic(2000), n_links)
-        for j in (ps.HinderedRotation(CARBON, "0"), ps.FreelyRotating(CARBON))
+        ps.Chain(j, ps.Harmonic(2000), n_links) for j in (ps.HinderedRotation(CARBON, "0"), ps.FreelyRotating(CARBON))
     )
     assert hindered.extension([1, 30]) == pytest.approx(free.extension([1, 30]), rel=1e-8)
     assert hindered.extension(75) == pytest.approx(free.extension(75), rel=1e-5)
@@ -78,9 +73,7 @@ def test_hindered_rotation_with_no_energy_is_free_rotation(n_links):
 def test_worm_like_chain_with_no_stiffness_is_freely_jointed(link):
     eta = [1e-9, 0.3, 2, 10, 300]
     for quantity, tolerance in (("extension", 1e-10), ("free_energy", 1e-10), ("compliance", 1e-8)):
-        found, expected = (
-            getattr(ps.Chain(joint, link, 50), quantity)(eta) for joint in (ps.WormLike(0), FJC)
-        )
+        found, expected = (getattr(ps.Chain(joint, link, 50), quantity)(eta) for joint in (ps.WormLike(0), FJC))
         assert found == pytest.approx(expected, rel=tolerance, abs=0)
 
 
@@ -104,12 +97,8 @@ def test_an_all_trans_chain_is_a_rod(n_links):
 
 
 def test_straight_and_folded_chains_are_rods():
-    assert ps.Chain(ps.FreelyRotating(0), n_links=50).extension(0.02) == pytest.approx(
-        ps.Chain(FJC).extension(1)
-    )
-    assert ps.Chain(ps.FreelyRotating(math.pi), n_links=5).extension(3) == pytest.approx(
-        ps.Chain(FJC).extension(3) / 5
-    )
+    assert ps.Chain(ps.FreelyRotating(0), n_links=50).extension(0.02) == pytest.approx(ps.Chain(FJC).extension(1))
+    assert ps.Chain(ps.FreelyRotating(math.pi), n_links=5).extension(3) == pytest.approx(ps.Chain(FJC).extension(3) / 5)
 
 
 def test_a_chain_that_cannot_straighten_shows_no_false_state():
@@ -134,9 +123,7 @@ def test_extrapolating_and_leaping_equal_marching_to_the_end(eta, n_links, monke
 
 @pytest.mark.parametrize("joint", FIVE_MODELS[1:], ids=name_of)
 def test_a_million_links_differ_from_infinity_by_an_end_effect(joint):
-    long, longer, endless = (
-        ps.Chain(joint, ps.Harmonic(50), n).extension(0.5) for n in (2000, 10**6, math.inf)
-    )
+    long, longer, endless = (ps.Chain(joint, ps.Harmonic(50), n).extension(0.5) for n in (2000, 10**6, math.inf))
     assert (longer - endless) * 10**6 == pytest.approx((long - endless) * 2000, rel=1e-3)
 
 

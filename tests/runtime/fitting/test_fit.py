@@ -13,23 +13,13 @@ KT = 1.380649e-2 * 298.15
 
 def test_physical_units_scale_the_nondimensional_chain():
     expected = 8 * 0.5 * ps.Chain(FRC, ps.Harmonic(2000 * 0.5 / KT), 8).extension(30 * 0.5 / KT)
-    for stiffness in (
-        {"stretch_modulus": 2000},
-        {"spring_constant": 4 * UNITS("N/m")},
-        {"stretch_modulus": "2nN"},
-    ):
+    for stiffness in ({"stretch_modulus": 2000}, {"spring_constant": 4 * UNITS("N/m")}, {"stretch_modulus": "2nN"}):
         chain = ps.PhysicalChain(
-            FRC,
-            link_length=5 * UNITS.angstrom,
-            n_links=8,
-            temperature=UNITS.Quantity(25, "degC"),
-            **stiffness,
+            FRC, link_length=5 * UNITS.angstrom, n_links=8, temperature=UNITS.Quantity(25, "degC"), **stiffness
         )
         assert chain.extension(30) == pytest.approx(expected, rel=1e-12)
         assert chain.force(expected) == pytest.approx(30, rel=1e-9)
-    assert chain.extension([0.03, 0] * UNITS.nN).m_as("m") == pytest.approx(
-        [expected * 1e-9, 0], rel=1e-12, abs=0
-    )
+    assert chain.extension([0.03, 0] * UNITS.nN).m_as("m") == pytest.approx([expected * 1e-9, 0], rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -48,9 +38,7 @@ def test_bad_physical_values_are_refused(options, message):
 
 
 def curve(joint, link_length, modulus, top, link=None, points=150):
-    chain = ps.PhysicalChain(
-        joint, link, link_length=link_length, stretch_modulus=modulus, contour_length=500
-    )
+    chain = ps.PhysicalChain(joint, link, link_length=link_length, stretch_modulus=modulus, contour_length=500)
     extension = np.linspace(0.3 * chain.extension(top), chain.extension(top), points)
     return extension, chain.force(extension) + 0.01 * top
 
@@ -78,14 +66,9 @@ def test_each_model_gets_its_parameters_back_with_error_bars_that_cover(model, r
     extension, force = curve(joint, length, modulus, top)
     scores = []
     for seed in range(repeats):
-        result = ps.fit(
-            extension, force + np.random.default_rng(seed).normal(0, top / 300, force.size), model, **fixed
-        )
+        result = ps.fit(extension, force + np.random.default_rng(seed).normal(0, top / 300, force.size), model, **fixed)
         scores.append(
-            [
-                (getattr(result, name).value - value) / getattr(result, name).stderr
-                for name, value in truth.items()
-            ]
+            [(getattr(result, name).value - value) / getattr(result, name).stderr for name, value in truth.items()]
         )
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=2.5 / math.sqrt(2 * repeats))
     assert result.contour_length.stderr < 5 and result.rms_residual == pytest.approx(top / 300, rel=0.2)
@@ -102,9 +85,7 @@ def test_each_model_gets_its_parameters_back_with_error_bars_that_cover(model, r
 )
 def test_every_parameter_can_be_free_on_clean_data(model, joint, link, options, expected):
     result = ps.fit(*curve(joint, 0.3, 20_000, 1000, link), model, **options)
-    for name, value in (
-        expected | {"contour_length": 500, "link_length": 0.3, "stretch_modulus": 20_000}
-    ).items():
+    for name, value in (expected | {"contour_length": 500, "link_length": 0.3, "stretch_modulus": 20_000}).items():
         assert result.parameters[name].value == pytest.approx(value, rel=1e-3)
 
 

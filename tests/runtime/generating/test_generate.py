@@ -33,12 +33,8 @@ print(json.dumps([[getattr(my_chain, q)(eta, k).tolist() for q in sys.argv[2:]] 
         (POLYETHYLENE, 6, 2, "numpy", ps.Harmonic),
     ],
 )
-def test_a_module_matches_the_series_without_polystretch_or_sympy(
-    joint, n_links, order, backend, link_at, tmp_path
-):
-    ps.generate(
-        joint, tmp_path / "my_chain.py", n_links=n_links, order=order, backend=backend, link=link_at(7)
-    )
+def test_a_module_matches_the_series_without_polystretch_or_sympy(joint, n_links, order, backend, link_at, tmp_path):
+    ps.generate(joint, tmp_path / "my_chain.py", n_links=n_links, order=order, backend=backend, link=link_at(7))
     command = [sys.executable, "-c", WITHOUT_US, json.dumps(ETA.tolist()), *QUANTITIES]
     found = json.loads(subprocess.check_output(command, cwd=tmp_path))
     for kappa, rows in zip((150, 1e4), found, strict=True):
@@ -50,9 +46,7 @@ def test_a_module_matches_the_series_without_polystretch_or_sympy(
 
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_a_module_records_itself_and_keeps_to_its_range(backend, tmp_path):
-    module = load(
-        ps.generate(FRC, tmp_path / "m.py", n_links=8, max_force=5, backend=backend, link=ps.Morse(2, 1))
-    )
+    module = load(ps.generate(FRC, tmp_path / "m.py", n_links=8, max_force=5, backend=backend, link=ps.Morse(2, 1)))
     assert "FreelyRotating" in module.MODEL and "n_links=8" in module.MODEL
     assert (module.MAX_FORCE, module.ORDER) == (5, 1) and 0 < module.ACCURACY < 1e-10
     eta = np.array([0, -1e-5, 2, 5, np.nan])
@@ -80,14 +74,10 @@ def test_a_planar_chain_from_its_bessel_function_has_the_right_error(tmp_path):
     from scipy.special import i0, i1
 
     eta, stretch = sp.symbols("eta stretch")
-    module = load(
-        ps.generate(stretch * sp.besseli(0, eta * stretch), tmp_path / "m.py", order=2, max_force=4)
-    )
+    module = load(ps.generate(stretch * sp.besseli(0, eta * stretch), tmp_path / "m.py", order=2, max_force=4))
     x = np.linspace(0.5, 1.5, 2001)
     weight = x * np.exp(-500 * (x - 1) ** 2)
-    assert module.extension(3, 1000) == pytest.approx(
-        weight @ (x * i1(3 * x)) / (weight @ i0(3 * x)), abs=3e-8
-    )
+    assert module.extension(3, 1000) == pytest.approx(weight @ (x * i1(3 * x)) / (weight @ i0(3 * x)), abs=3e-8)
 
 
 def jointed_cosines(rng, eta, samples, n_links=6):
@@ -102,18 +92,14 @@ def test_a_simulation_gives_the_theory_with_error_bars_that_cover(tmp_path):
         runs = {force: jointed_cosines(rng, force, 1500) for force in (0, -1, 2, 3)}
         module = load(ps.generate(runs, tmp_path / f"m{seed}.py", order=2))
         errors = [getattr(module, q)(eta, 20) - getattr(series, q)(eta) for q in QUANTITIES]
-        scores.append(
-            [error / module.standard_error(eta, 20, q) for error, q in zip(errors, QUANTITIES, strict=True)]
-        )
+        scores.append([error / module.standard_error(eta, 20, q) for error, q in zip(errors, QUANTITIES, strict=True)])
     assert module.MAX_FORCE == 3 and module.standard_error(2, 20) < 0.01
     assert np.sqrt(np.mean(np.square(scores), axis=(0, 2))) == pytest.approx(1, abs=0.4)
 
 
 def test_one_high_force_serves_the_forces_near_it(tmp_path):
     module = load(
-        ps.generate(
-            {3: jointed_cosines(np.random.default_rng(0), 3, 4000, 40)}, tmp_path / "m.py", max_force=3.3
-        )
+        ps.generate({3: jointed_cosines(np.random.default_rng(0), 3, 4000, 40)}, tmp_path / "m.py", max_force=3.3)
     )
     assert 1.5 < module.MIN_FORCE < 3
     assert abs(module.extension(3, 50) - efjc_asymptotic.extension(3, 50)) < 4 * module.standard_error(3, 50)
@@ -138,11 +124,7 @@ def test_one_high_force_serves_the_forces_near_it(tmp_path):
         ({}, {}, "one or more forces"),
         ({1: np.full((500, 4), 2.0)}, {}, "between −1 and 1"),
         ({1: np.zeros(500)}, {}, r"\[sample, link\]"),
-        (
-            {0: jointed_cosines(np.random.default_rng(0), 0, 2000)},
-            {"max_force": 20},
-            "too little about the force",
-        ),
+        ({0: jointed_cosines(np.random.default_rng(0), 0, 2000)}, {"max_force": 20}, "too little about the force"),
         ({0: jointed_cosines(np.random.default_rng(0), 2, 2000)}, {"max_force": 1}, "lean one way"),
     ],
 )

@@ -16,13 +16,7 @@ LINKS = [ps.Rigid(), ps.Harmonic(9), ps.Morse(200, 100), ps.LennardJones(3600), 
 
 @pytest.mark.parametrize(
     "model",
-    [
-        *FIVE_MODELS,
-        ps.CustomJoint("theta**2", "cos(phi)"),
-        *LINKS,
-        ps.CustomLink("(stretch-1)^2"),
-        ps.Chain(FRC),
-    ],
+    [*FIVE_MODELS, ps.CustomJoint("theta**2", "cos(phi)"), *LINKS, ps.CustomLink("(stretch-1)^2"), ps.Chain(FRC)],
 )
 def test_models_are_frozen_hashable_picklable_values(model):
     copy = pickle.loads(pickle.dumps(model))
@@ -79,9 +73,7 @@ def test_bad_input_gets_a_message_that_names_the_cause(make, message):
 
 
 def test_text_and_sympy_give_the_same_joint():
-    assert ps.HinderedRotation(1, "1.5*cos(phi)^2") == ps.HinderedRotation(
-        1, 1.5 * sp.cos(sp.Symbol("phi")) ** 2
-    )
+    assert ps.HinderedRotation(1, "1.5*cos(phi)^2") == ps.HinderedRotation(1, 1.5 * sp.cos(sp.Symbol("phi")) ** 2)
 
 
 @given(st.text("phi cos()+-*/^.019e,[]_'\n", max_size=16))

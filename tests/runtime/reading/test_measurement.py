@@ -39,8 +39,7 @@ VARIANTS = {
     "upper case": CLEAN.upper(),
     "suffixes": "distance_um,force_pN\n" + rows(),
     "slashes": "x / um;F / pN\n" + rows("{x};{f}"),
-    "swapped, with extras": "Time (s),Force [pN],Force SD (pN),Note,Extension [um]\n"
-    + rows("{n},{f},1,a b,{x}"),
+    "swapped, with extras": "Time (s),Force [pN],Force SD (pN),Note,Extension [um]\n" + rows("{n},{f},1,a b,{x}"),
     "decimal commas": (HEADER + rows()).replace(",", ";").replace(".", ","),
     "quoted decimal commas": HEADER + rows('"{x}";"{f}"').replace(".", ",").replace(";", ","),
     "spaces": "Trap distance (um)   Force (pN)\n" + rows("  {x}   {f} "),
@@ -48,10 +47,7 @@ VARIANTS = {
     "thousands": "x (nm)\tF (pN)\n" + rows("{nm:,.1f}\t{f:,}"),
     "empty rows and trailing separators": HEADER + ",,\n" + rows("{x},{f},,\n"),
     "old line ends and real minus signs": CLEAN.replace("\n", "\r").replace("-", "−"),
-    **{
-        e: CLEAN.encode(e)
-        for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp437", "mac_roman")
-    },
+    **{e: CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp437", "mac_roman")},
     "shift-jis": CLEAN.replace("µ", "μ").encode("cp932"),
 }
 
@@ -91,8 +87,7 @@ def test_a_comma_that_could_group_thousands_needs_the_user(tmp_path):
 
 def test_rows_with_gaps_are_counted(tmp_path):
     data = read(
-        tmp_path,
-        HEADER + "0.1,\n" + "".join(BODY[:9]) + ",3\n#N/A,4\n1,NaN\n" + "".join(BODY[9:]) + "Total,9\n",
+        tmp_path, HEADER + "0.1,\n" + "".join(BODY[:9]) + ",3\n#N/A,4\n1,NaN\n" + "".join(BODY[9:]) + "Total,9\n"
     )
     assert is_clean(data) and data.rows_left_out == 5
     assert "column 1 'Distance (µm)'" in data.summary and "5 left out" in data.summary

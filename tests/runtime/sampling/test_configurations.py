@@ -12,9 +12,7 @@ def test_configurations_have_the_joint_angle_and_the_right_averages():
     lengths = np.linalg.norm(sample.vectors, axis=-1)
     directions = sample.vectors / lengths[..., None]
     assert (directions[:, 1:] * directions[:, :-1]).sum(axis=-1) == pytest.approx(0.5, abs=1e-9)
-    assert sample.weights @ lengths.mean(axis=1) == pytest.approx(
-        chain.link_statistics(5).mean_stretch, abs=5e-4
-    )
+    assert sample.weights @ lengths.mean(axis=1) == pytest.approx(chain.link_statistics(5).mean_stretch, abs=5e-4)
     ends = sample.vectors.sum(axis=1)
     assert sample.weights @ ends / 8 == pytest.approx([0, 0, chain.extension(5)], abs=3e-3)
     # Turning the force a little shows that ⟨x²⟩ = ⟨y²⟩ = Nγ/η.
@@ -28,9 +26,7 @@ def test_torsions_have_the_right_values_and_handedness(eta):
     sample = chain.sample_configurations(eta, 20_000)
     expected = np.linalg.det(build(CHIRAL.angle, np.array(CHIRAL.torsions)[:, None]))
     assert np.abs(np.linalg.det(sample.vectors)[:, None] - expected).min(axis=1).max() < 1e-9
-    assert sample.weights @ sample.vectors.mean(axis=1) == pytest.approx(
-        [0, 0, chain.extension(eta)], abs=0.012
-    )
+    assert sample.weights @ sample.vectors.mean(axis=1) == pytest.approx([0, 0, chain.extension(eta)], abs=0.012)
 
 
 def test_histograms_match_two_jointed_links_within_their_error_bars():
@@ -41,13 +37,9 @@ def test_histograms_match_two_jointed_links_within_their_error_bars():
         (result.distance, np.sinh(3 * z) * (z > 0)),
         (result.along, (1 - abs(z)) * np.exp(3 * z)),
     ):
-        expected = np.diff(np.interp(histogram.edges, z, np.cumsum(density) / density.sum())) / np.diff(
-            histogram.edges
-        )
+        expected = np.diff(np.interp(histogram.edges, z, np.cumsum(density) / density.sum())) / np.diff(histogram.edges)
         filled = expected > 0.01
-        assert np.std((histogram.density - expected)[filled] / histogram.stderr[filled]) == pytest.approx(
-            1, abs=0.35
-        )
+        assert np.std((histogram.density - expected)[filled] / histogram.stderr[filled]) == pytest.approx(1, abs=0.35)
     for histogram in (result.distance, result.along, result.across, result.lateral):
         assert histogram.density @ np.diff(histogram.edges) + histogram.outside == pytest.approx(1)
     centres = (result.across.edges[1:] + result.across.edges[:-1]) / 2

@@ -107,14 +107,10 @@ def test_estimates_that_pass_without_a_warning_are_right():
 def test_sampled_moments_give_the_theory_at_every_stiffness(sampler):
     eta = np.array([0.5, -1.5])
     moments = EFRC.sample_moments(eta, 2 * 10**6, sampler=sampler)
-    assert np.all(
-        np.abs(moments.values["k11"] - ps.Chain(FRC, n_links=8).compliance(eta)) < 4 * moments.stderr["k11"]
-    )
+    assert np.all(np.abs(moments.values["k11"] - ps.Chain(FRC, n_links=8).compliance(eta)) < 4 * moments.stderr["k11"])
     for kappa in (2, 100):
         gamma, stderr = moments.extension(kappa)
-        assert np.all(
-            np.abs(gamma - ps.Chain(FRC, ps.Harmonic(kappa), 8).asymptotic().extension(eta)) < 4 * stderr
-        )
+        assert np.all(np.abs(gamma - ps.Chain(FRC, ps.Harmonic(kappa), 8).asymptotic().extension(eta)) < 4 * stderr)
         assert np.all(stderr < 0.01)
 
 
@@ -139,9 +135,16 @@ def test_chains_past_ten_billion_are_new_ones():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"samples": 0}, "samples"), ({"samples": 2.5}, "samples"), ({"seed": -1}, "seed"), ({"threads": 0}, "threads"),
-     ({"sampler": "best"}, "sampler"), ({"target_stderr": 0}, "target_stderr"), ({"executor": 3}, "executor")],
-)  # fmt: skip
+    [
+        ({"samples": 0}, "samples"),
+        ({"samples": 2.5}, "samples"),
+        ({"seed": -1}, "seed"),
+        ({"threads": 0}, "threads"),
+        ({"sampler": "best"}, "sampler"),
+        ({"target_stderr": 0}, "target_stderr"),
+        ({"executor": 3}, "executor"),
+    ],
+)
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         EFRC.monte_carlo(1, **options)

@@ -40,9 +40,7 @@ def test_any_executor_gives_the_same_bits():
 @posix
 def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(run):
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, distributed.Client(cluster) as client:
         workers, killed = list(client.run(os.getpid).values()), []
 
@@ -51,9 +49,7 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(run):
                 os.kill(workers[0], signal.SIGKILL)
                 killed.append(done / total)
 
-        remote = CHAIN.monte_carlo(
-            [3], 4 * 10**7, threads=2, executor=client.get_executor(), progress=kill_one
-        )
+        remote = CHAIN.monte_carlo([3], 4 * 10**7, threads=2, executor=client.get_executor(), progress=kill_one)
         assert killed[0] < 0.5 and bits(remote) == bits(CHAIN.monte_carlo([3], 4 * 10**7))
         on_cluster = run(*FLAGS, "--samples", "1e6", "--scheduler", cluster.scheduler_address)
     assert on_cluster[:2] == run(*FLAGS, "--samples", "1e6")[:2]
@@ -61,20 +57,9 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(run):
 
 def start(checkpoint):
     """A run that will not finish, once it has saved some work."""
-    command = [
-        sys.executable,
-        "-m",
-        "polystretch",
-        *FLAGS,
-        "--samples",
-        "1e10",
-        "--checkpoint",
-        str(checkpoint),
-    ]
+    command = [sys.executable, "-m", "polystretch", *FLAGS, "--samples", "1e10", "--checkpoint", str(checkpoint)]
     process = subprocess.Popen(
-        command,
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
     )
     deadline = time.monotonic() + 120
     while not (checkpoint.exists() and json.loads(checkpoint.read_text())["forces"]):
@@ -95,10 +80,7 @@ def test_a_killed_run_resumes_to_the_same_bits(how, tmp_path, run):
     finally:
         process.kill()
     samples = json.loads(checkpoint.read_text())["forces"]["2.0"]["samples"] + 100_000
-    assert (
-        run(*FLAGS, "--samples", samples, "--checkpoint", checkpoint)[:2]
-        == run(*FLAGS, "--samples", samples)[:2]
-    )
+    assert run(*FLAGS, "--samples", samples, "--checkpoint", checkpoint)[:2] == run(*FLAGS, "--samples", samples)[:2]
 
 
 def test_a_finished_run_extends_without_starting_again(tmp_path):
@@ -143,6 +125,4 @@ def test_a_users_own_kernel_is_cached_between_runs(tmp_path):
         "print(len(load_kernel(c.joint, c.link, 'guided', 'extension').sample.stats.cache_hits))"
     )
     environment = os.environ | {"POLYSTRETCH_CACHE": str(tmp_path)}
-    assert [
-        int(subprocess.check_output([sys.executable, "-c", code], env=environment)) for _ in range(2)
-    ] == [0, 1]
+    assert [int(subprocess.check_output([sys.executable, "-c", code], env=environment)) for _ in range(2)] == [0, 1]
