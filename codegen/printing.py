@@ -13,7 +13,7 @@ WIDTH = 110
 # Functions that a back end spells its own way. Numba's come from the template `vector_math`.
 _SPELLING = {
     "numpy": {"erfc": "erfc", "Abs": "np.abs"},
-    "numba": {"erfc": "_erfc", "exp": "_exp", "log": "_log", "cos": "_cos", "sin": "_sin", "Abs": "abs"},
+    "numba": {"_erfc": "_erfc", "exp": "_exp", "log": "_log", "cos": "_cos", "sin": "_sin", "Abs": "abs"},
 }
 BACKENDS = tuple(_SPELLING)
 
@@ -28,7 +28,7 @@ class Printer(NumPyPrinter):
     def _print(self, expression: Any, **settings: Any) -> str:
         name = type(expression).__name__
         if name in self._spelling:
-            return f"{self._spelling[name]}({self._print(expression.args[0])})"
+            return f"{self._spelling[name]}({', '.join(map(self._print, expression.args))})"
         return str(super()._print(expression, **settings))
 
     def _module_format(self, name: str, register: bool = True) -> str:
@@ -54,6 +54,13 @@ class Printer(NumPyPrinter):
             return f"np.sqrt({self._print(base)})" + (f"**{exponent.p}" if exponent.p != 1 else "")
         left, right = (self.parenthesize(part, PRECEDENCE["Pow"], strict=False) for part in power.args)
         return f"{left}**{right}"
+
+
+def _lowered(expression: sp.Expr, backend: str) -> sp.Expr:
+    """Numba's erfc takes its Gaussian as an argument, so that it can be shared."""
+    if backend != "numba":
+        return expression
+    return expression.replace(sp.erfc, lambda z: sp.Function("_erfc")(z, sp.exp(-(z**2))))
 
 
 def _statement(start: str, text: str, indent: int) -> list[str]:
@@ -93,7 +100,7 @@ def assign(assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, prefix: 
     A target of "return" returns its value.
     """
     printer = Printer(backend)
-    pairs = [(target, sp.sympify(value, strict=True)) for target, value in assignments]
+    pairs = [(target, _lowered(sp.sympify(value, strict=True), backend)) for target, value in assignments]
     shared: dict[sp.Symbol, sp.Expr] = {}
     if prefix:
         found, values = sp.cse([value for _, value in pairs], sp.numbered_symbols(prefix))
@@ -122,7 +129,7 @@ def returning(results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Sy
         return lines + _statement("return ", ", ".join(names) + "," * (len(names) == 1), 4)
     constants: dict[sp.Expr, sp.Symbol] = {}
     if varying is not None:
-        results = _hoist(results, varying, constants)
+        results = _hoist(_lowered(results, backend), varying, constants)
     return assign([*((name, value) for value, name in constants.items()), ("return", results)], backend)
 
 

@@ -74,7 +74,8 @@ def _log(x: float) -> float:
 
 
 @_inline
-def _erfc(x: float) -> float:
+def _erfc(x: float, gaussian: float) -> float:
+    """`gaussian` is exp(−x²), which the derivative of erfc needs too."""
     size = 28.0 if abs(x) > 28.0 else abs(x)
     inverse = 1/(size + 4.0)
     t = (size - 4.0)*inverse
@@ -100,7 +101,7 @@ def _erfc(x: float) -> float:
     total = total*t + 0.7732087022652453
     total = total*t - 0.976548729080882
     total = total*t + 1.095995661000491
-    total *= inverse*_exp(-size*size)
+    total *= inverse*gaussian
     return 2 - total if x < 0 else total
 
 
@@ -113,7 +114,7 @@ def _series(kappa: Values) -> tuple[Values, tuple[Values, ...]]:
     t3 = t1*t2
     t4 = (kappa + 1)/np.sqrt(kappa)**3
     t5 = (1/2)*t1
-    t6 = _erfc(np.sqrt(kappa)*t5)
+    t6 = _erfc(np.sqrt(kappa)*t5, t0)
     z0 = -t2*t4*t5*t6 + t3*t4 + t0/kappa
     t7 = 1/z0
     t8 = kappa**2
@@ -288,15 +289,17 @@ def _large_extension(eta: Values, kappa: Values) -> Values:
     t3 = eta + kappa
     t4 = eta*p3
     t5 = p2 + t4
-    t6 = _erfc(p1*t5)
-    t7 = eta - kappa
-    t8 = -p2 + t4
-    t9 = _erfc(p1*t8)
-    t10 = t7*t9
-    t11 = _exp(-2*eta)
+    t6 = _exp(-1/2*t5**2)
+    t7 = _erfc(p1*t5, t6)
+    t8 = eta - kappa
+    t9 = -p2 + t4
+    t10 = _exp(-1/2*t9**2)
+    t11 = _erfc(p1*t9, t10)
+    t12 = t11*t8
+    t13 = _exp(-2*eta)
     return (
-        eta*p0 + 1 + (-p4*t11*t7*_exp(-1/2*t8**2) + p4*t3*_exp(-1/2*t5**2) - 2*t10*t11 + t11*t9 - t6
-        + 2)/(t10*t11 + t3*(2 - t6)) - 1/eta
+        eta*p0 + 1 + (-p4*t10*t13*t8 + p4*t3*t6 + t11*t13 - 2*t12*t13 - t7 + 2)/(t12*t13 + t3*(2 - t7))
+        - 1/eta
     )
 
 
@@ -349,21 +352,21 @@ def _large_compliance(eta: Values, kappa: Values) -> Values:
     p7 = t5
     t7 = eta*p3
     t8 = p2 + t7
-    t9 = _erfc(p1*t8) - 2
-    t11 = -p2 + t7
-    t12 = _erfc(p1*t11)
-    t10 = eta - kappa
-    t13 = t10*t12
-    t14 = _exp(-2*eta)
+    t9 = _exp(-1/2*t8**2)
+    t10 = _erfc(p1*t8, t9) - 2
+    t12 = -p2 + t7
+    t13 = _exp(-1/2*t12**2)
+    t14 = _erfc(p1*t12, t13)
+    t11 = eta - kappa
+    t15 = t11*t14
+    t16 = _exp(-2*eta)
     t6 = eta + kappa
-    t15 = 1/(t13*t14 - t6*t9)
-    t16 = _exp(-1/2*t8**2)
-    t17 = t16*t6
-    t18 = _exp(-1/2*t11**2)
-    t19 = t10*t18
+    t17 = 1/(-t10*t6 + t15*t16)
+    t18 = t6*t9
+    t19 = t11*t13
     return (
-        p0 + t15*(-p4*t14*t18 + p4*t16 + p5*t11*t14*t19 - p5*t17*t8 + p6*t14*t19 - 4*t12*t14 + 4*t13*t14)
-        - (p7*t14*t19 - p7*t17 - t12*t14 + 2*t13*t14 + t9)**2*t15**2 + (1/eta)**2
+        p0 + t17*(-p4*t13*t16 + p4*t9 + p5*t12*t16*t19 - p5*t18*t8 + p6*t16*t19 - 4*t14*t16 + 4*t15*t16)
+        - (p7*t16*t19 - p7*t18 + t10 - t14*t16 + 2*t15*t16)**2*t17**2 + (1/eta)**2
     )
 
 
@@ -401,22 +404,25 @@ def _small_free_energy(eta: Values, series: tuple[Values, ...]) -> Values:
 def _large_free_energy(eta: Values, kappa: Values) -> Values:
     """No exponential here grows with η. Operations: 55."""
     t0 = 1/kappa
-    t1 = kappa + 1
-    t3 = np.sqrt(np.pi)
-    t4 = 1/np.sqrt(kappa)**3
-    t2 = np.sqrt(2)
-    t5 = t2*t3*t4
-    t6 = np.sqrt(kappa)
-    t7 = (1/2)*t2
-    p0 = _log((1/4)*t5/(t0*_exp(-1/2*kappa) - t1*t3*t4*t7*_erfc(t6*t7) + t1*t5))
-    p1 = t7
-    p2 = t6
-    p3 = 1/t6
+    t1 = _exp(-1/2*kappa)
+    t2 = kappa + 1
+    t4 = np.sqrt(np.pi)
+    t5 = 1/np.sqrt(kappa)**3
+    t3 = np.sqrt(2)
+    t6 = t3*t4*t5
+    t7 = np.sqrt(kappa)
+    t8 = (1/2)*t3
+    p0 = _log((1/4)*t6/(t0*t1 - t2*t4*t5*t8*_erfc(t7*t8, t1) + t2*t6))
+    p1 = t8
+    p2 = t7
+    p3 = 1/t7
     p4 = (1/2)*t0
-    t8 = eta*p3
+    t9 = eta*p3
+    t10 = p2 + t9
+    t11 = -p2 + t9
     return (
-        -(eta**2*p4 + eta + p0 - _log(eta) + _log((2 - _erfc(p1*(p2 + t8)))*(eta + kappa) + (eta
-        - kappa)*_erfc(p1*(-p2 + t8))*_exp(-2*eta)))
+        -(eta**2*p4 + eta + p0 - _log(eta) + _log((2 - _erfc(p1*t10, _exp(-1/2*t10**2)))*(eta + kappa) + (eta
+        - kappa)*_erfc(p1*t11, _exp(-1/2*t11**2))*_exp(-2*eta)))
     )
 
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -21,6 +20,7 @@ from .generated import efjc_exact, fjc_rigid
 from .models import checks
 from .models.joints import FreelyJointed, Joint
 from .models.links import Extensible, Harmonic, Link, Rigid
+from .progress import Progress
 
 if TYPE_CHECKING:  # sampling loads numba, so it is imported when it is first used
     from .sampling.configurations import Configurations, EndToEnd
@@ -88,13 +88,13 @@ class Chain(Curve):
         target_stderr: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         executor: Executor | None = None,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | bool = False,
     ) -> "MonteCarloRun":
         """Sample γ at each force, from `samples` chains (10⁷ by default).
 
         With `target_stderr`, sampling stops on reaching it, and `samples` is a cap. A `checkpoint` file lets
-        a run resume or be extended. `progress` is called with the chains drawn and the chains expected. A
-        seed gives the same bits on any number of threads and on any `executor`.
+        a run resume or be extended. `progress` is True to show it, or a function of the chains drawn and
+        expected. A seed gives the same bits on any number of threads and on any `executor`.
         """
         from .sampling.driver import Request, most_samples
         from .sampling.estimates import sample_extension
@@ -113,7 +113,7 @@ class Chain(Curve):
         sampler: str = "guided",
         *,
         executor: Executor | None = None,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | bool = False,
     ) -> "SampledMoments":
         """Sample this chain with rigid links, for the moments that give the first-order theory at every κ."""
         from .sampling.driver import Request
@@ -141,7 +141,7 @@ class Chain(Curve):
         *,
         bins: int = 50,
         executor: Executor | None = None,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | bool = False,
     ) -> "EndToEnd":
         """Histograms of the end-to-end distance, and of its parts along and across the force, with error bars."""
         from .sampling.configurations import sample_end_to_end

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from polystretch import AccuracyWarning, __version__
+from polystretch.progress import say
 
 from . import chains, fit, theory
-from .output import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (theory.derive, theory.generate, theory.reproduce, chains.curve, chains.sample, fit.fit):

@@ -9,10 +9,11 @@ from typing import Annotated
 from typer import Option
 
 from polystretch.chain import Chain
+from polystretch.progress import say
 from polystretch.tables import as_csv
 
 from .model_flags import ModelFlags, count, force_grid, with_model_flags
-from .output import Out, Plot, check_distinct, emit, say, stages
+from .output import Out, Plot, check_distinct, emit
 
 Forces = Annotated[str, Option("--forces", "--eta", help="Forces eta, as 1,2,5 or as START:STOP:COUNT.")]
 
@@ -77,7 +78,7 @@ def sample(
     check_distinct([out], [checkpoint])
     chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count()), force_grid(forces)
     wanted = None if samples is None else count(samples, "--samples")
-    with _cluster(scheduler) as (executor, workers), stages() as stage:
+    with _cluster(scheduler) as (executor, workers):
         run = chain.monte_carlo(
             eta,
             wanted,
@@ -87,7 +88,7 @@ def sample(
             target_stderr=target_stderr,
             checkpoint=checkpoint,
             executor=executor,
-            progress=stage("sampling"),
+            progress=True,
         )
     if wanted and (run.samples > wanted).any():
         say("the checkpoint held more samples than were asked for, and all of them are used")

@@ -13,11 +13,12 @@ from polystretch.fitting.fit import MODELS
 from polystretch.fitting.model import UNITS
 from polystretch.fitting.result import FitResult
 from polystretch.fitting.units import magnitude
+from polystretch.progress import say
 from polystretch.reading.measurement import parse_units, read_measurement
 from polystretch.tables import as_csv
 
 from .model_flags import radians
-from .output import Out, Plot, check_distinct, emit, say
+from .output import Out, Plot, check_distinct, emit
 
 
 def _record(result: FitResult) -> dict[str, Any]:

@@ -111,7 +111,7 @@ class Curve:
         response, weights = self._response(), self._term_weights()
         evaluate, top = response.direct, self.link.max_force
         # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.
-        if gamma.size > response.most_direct / 8:
+        if gamma.size > response.most_direct / 5:
             top = min(top, max(1.001 * self._invert(gamma.max(keepdims=True))[0], 1e-9))
             evaluate = response.table(float(top))
             grid = top * np.linspace(0, 1, 257) ** 3

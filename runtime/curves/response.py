@@ -7,6 +7,7 @@ exact chain has one term, and a series has one for each power of 1/κ.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
@@ -18,6 +19,7 @@ from polystretch.exact.quadrature import gauss
 # The power of η that each quantity starts with. It is divided out before interpolating.
 POWERS = np.array([2, 1, 0])[:, None, None]
 _KEPT_TABLES = 8
+_PANEL_WIDTH = 4.5
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Response:
     tolerance: Callable[[Array], Array]
     max_force: float
     steps: tuple[float, ...] = ()
-    most_direct: int = 256
+    most_direct: int = 100
     term_sizes: Callable[[Array], Array] = lambda eta: np.ones((1, 1))
     _tables: dict[tuple[float, float], Table] = field(default_factory=dict)
     _last: tuple[bytes, tuple[Array, Array] | None] = (b"", None)
@@ -120,7 +122,9 @@ class Response:
             return values.reshape(-1, eta.size), allowed.ravel(), errors.max() / target[0, 0]
 
         edges = np.arcsinh(np.array([bottom, *(step for step in self.steps if bottom < step < top), top]) / scale)
-        polynomials = chebyshev.interpolate(sample, list(edges), count=24)
+        # One panel holds about this much of a curve, so splitting to it at once spares solves that would be dropped.
+        edges = np.unique([x for a, b in pairwise(edges) for x in np.linspace(a, b, 2 + int((b - a) / _PANEL_WIDTH))])
+        polynomials = chebyshev.interpolate(sample, list(edges), count=48)
         if len(self._tables) >= _KEPT_TABLES:
             self._tables.clear()
         table = Table(scale, polynomials, polynomials.excess * target[0, 0], self.term_sizes)

@@ -24,7 +24,7 @@ def response_for(
 ) -> Response:
     """A response with this joint's tolerance."""
     if joint.has_torsion:
-        options |= {"steps": (solver.TORSION_TOLERANCE_STEP,), "most_direct": 96}
+        options |= {"steps": (solver.TORSION_TOLERANCE_STEP,)}
     return Response(solve, partial(solver.tolerance, joint), max_force, **options)
 
 

@@ -76,9 +76,12 @@ class Bend:
         theta, mass, log_total = self._tilted(_smooth_alignment)
         if theta.size <= 3 * count:
             return bending_measure(self.joint, self.force)
-        # An average over the torsion is a polynomial in cos θ, and so in sin²(θ/2), which keeps small angles.
-        nodes, weights = gauss_for_measure(np.sin(theta / 2) ** 2, mass, count)
-        angles = 2 * np.arcsin(np.sqrt(np.clip(nodes, 0, 1)))
+        if self.joint.has_torsion:
+            angles, weights = gauss_for_measure(theta, mass, count)
+        else:
+            # An average over a free torsion is a polynomial in cos θ, and so in sin²(θ/2), which keeps small angles.
+            nodes, weights = gauss_for_measure(np.sin(theta / 2) ** 2, mass, count)
+            angles = 2 * np.arcsin(np.sqrt(np.clip(nodes, 0, 1)))
         return angles, np.log(weights) + log_total - _smooth_alignment(angles, self.force)
 
     def sharpness(self, force: float, n_links: float) -> float:

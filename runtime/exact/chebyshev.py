@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 
 from polystretch.arrays import Array, Indices
 
-_BLOCK = 8192
+_BLOCK = 2048
 _MOST_SPLITS = 12
 
 # Takes points. Gives values [component, point], the error that is allowed in each component, and how many
@@ -24,6 +24,17 @@ def transform(count: int) -> tuple[Array, Array]:
     matrix = np.cos(np.outer(np.arange(count)[::-1] + 0.5, np.arange(count)) * (np.pi / count)) * (2 / count)
     matrix[:, 0] /= 2
     return points, matrix
+
+
+def _polynomials(x: Array, count: int) -> Array:
+    """T₀ … at these points. Tₙ₊ₖ = 2TₙTₖ − Tₙ₋ₖ doubles their number in each pass, unlike numpy's recurrence."""
+    values = np.empty((max(count, 2), x.size))
+    values[0], values[1], n = 1, x, 1
+    while (new := min(n, count - 1 - n)) > 0:
+        block = np.multiply(2 * values[n], values[1 : new + 1], out=values[n + 1 : n + new + 1])
+        block -= values[n - 1 :: -1][:new]
+        n += new
+    return values[:count]
 
 
 @dataclass(frozen=True)
@@ -55,7 +66,7 @@ class Piecewise:
     def _on_panel(self, panel: int, x: Array, components: slice) -> Array:
         low, high = self.edges[panel : panel + 2]
         series = self.coefficients[panel][components]
-        return series @ chebvander((2 * x - (low + high)) / (high - low), series.shape[1] - 1).T
+        return series @ _polynomials((2 * x - (low + high)) / (high - low), series.shape[1])
 
 
 def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32) -> Piecewise:

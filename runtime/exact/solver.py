@@ -88,12 +88,13 @@ def log_partition(
 
     Without `check`, one resolution is used and the error is not known.
     """
-    # Forces that differ by less than a factor of two share their grids.
-    octave = np.ceil(np.log2(np.maximum(weights.force, 2)))
+    # Forces within a factor of two share their grids. So do all the small ones, where the grids are cheap.
+    small = 64 if isinstance(joint, FreelyJointed) else 2 if joint.has_torsion else 4
+    octave = np.ceil(np.log2(np.maximum(weights.force, small)))
     values, errors = np.empty(0), np.full(octave.size, np.nan)
     for rank, goal in sorted(set(zip(octave, target, strict=True)), reverse=True):
         rows = np.flatnonzero((octave == rank) & (target == goal))
-        typical = 0.75 * 2**rank if rank > 1 else 0.0
+        typical = 0.75 * 2**rank if 2**rank > small else 0.0
         try:
             # A resolution that is too coarse may overflow or turn negative. It then fails the comparison.
             with np.errstate(all="ignore"), one_thread():

@@ -25,7 +25,7 @@ class PhysicalChain:
     >>> import polystretch as ps
     >>> peg = ps.PhysicalChain(ps.FreelyJointed(), link_length=0.7, stretch_modulus=1e5, n_links=100)
     >>> round(peg.extension(50), 2)
-    61.8
+    61.81
     """
 
     joint: Joint

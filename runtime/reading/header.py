@@ -19,7 +19,7 @@ _UNCERTAINTY = re.compile(r"\b(?:std|sd|sem|stdev|err|error|sigma|uncertainty|no
 
 def known_unit(text: str, any_case: bool = False) -> tuple[str, str] | None:
     """The quantity that a unit measures, and the unit's plain spelling."""
-    text = unicodedata.normalize("NFKC", text).strip()
+    text = "".join(unicodedata.normalize("NFKC", text).split())
     text = re.sub("^(?:μ|Μ|Âμ|Î1⁄4)", "u", text)  # also as UTF-8 that some program took for a code page
     if spelled := re.fullmatch(f"({'|'.join(_PREFIXES)})(met(?:er|re)|newton)s?", text.lower()):
         text = _PREFIXES[spelled[1]] + ("N" if spelled[2] == "newton" else "m")

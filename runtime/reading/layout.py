@@ -103,4 +103,6 @@ def find_layout(cells: Cells) -> Layout:
     if headings:
         return Layout(header_row + 1, width, numeric, headings)
     first = next((n for n, row in enumerate(rows[:start]) if _is_data(row) and not has_words(row)), start)
+    while first and filled_width(rows[first - 1]) <= width and any(map(looks_numeric, rows[first - 1])):
+        first -= 1  # a first row with a gap is counted as left out, not taken for a title
     return Layout(first, width, numeric, [])

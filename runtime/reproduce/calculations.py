@@ -1,7 +1,6 @@
 """The numbers behind the paper's figures."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from polystretch.models.joints import (
     WormLike,
 )
 from polystretch.models.links import Harmonic
+from polystretch.progress import Progress
 
 Columns = dict[str, Array]
 
@@ -55,12 +55,12 @@ def curves(joint: Joint, n_links: int) -> Columns:
     return _stack(parts)
 
 
-def sampled(joint: Joint, n_links: int, samples: int, seed: int, progress: Callable[[int, int], None]) -> Columns:
+def sampled(joint: Joint, n_links: int, samples: int, seed: int, progress: Progress) -> Columns:
     """Both of the paper's calculations: each extensible chain, and the theory from one set of rigid chains."""
     eta = np.linspace(0, GREATEST_FORCE, SAMPLED_POINTS + 1)[1:]
     stages = len(CURVE_STIFFNESSES) + 1
 
-    def stage(number: int) -> Callable[[int, int], None]:
+    def stage(number: int) -> Progress:
         return lambda done, total: progress(number * total + done, stages * total)
 
     moments = Chain(joint, n_links=n_links).sample_moments(eta, samples, seed, progress=stage(0))

@@ -11,6 +11,7 @@ from polystretch.derive.proofs import Proof, prove
 from polystretch.files import write_atomically
 from polystretch.models.joints import Joint
 from polystretch.plots import encode
+from polystretch.progress import Progress
 from polystretch.tables import as_csv
 
 from . import calculations, figures
@@ -22,9 +23,7 @@ def _parameters(joint: Joint) -> str:
     return re.sub(r"\d\.\d{6,}", lambda number: f"{float(number[0]):.4f}", text)
 
 
-def reproduce(
-    folder: Path, n_links: int, samples: int, seed: int, stage: Callable[[str], Callable[[int, int], None]]
-) -> list[Proof]:
+def reproduce(folder: Path, n_links: int, samples: int, seed: int, stage: Callable[[str], Progress]) -> list[Proof]:
     """Write the figures, tables and report into an existing folder. `stage` names a stage and gives its progress."""
     free, rotating = calculations.MODELS["freely jointed"], calculations.MODELS["freely rotating"]
     efjc, efrc = calculations.curves(free, n_links), calculations.curves(rotating, n_links)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from polystretch.arrays import Array, real_array
 from polystretch.models import checks
 from polystretch.models.joints import Joint
 from polystretch.models.links import Link
+from polystretch.progress import Progress, stages
 from polystretch.trust import warn
 
 from .blocks import Draw, run_blocks, thread_count
@@ -25,9 +26,6 @@ from .sums import Sums
 SAMPLERS = ("guided", "reweighted")
 MOST_SAMPLES = 10**15
 _MOST_LINKS_DRAWN = 2**61  # a chain takes up to four 64-bit counters for each link
-
-# Called with the chains drawn so far, and the number expected in all.
-Progress = Callable[[int, int], None]
 
 
 def _describe(model: Any) -> dict[str, Any]:
@@ -48,7 +46,7 @@ class Request:
     sampler: str
     threads: int | None = None
     executor: Executor | None = None
-    progress: Progress | None = None
+    progress: Progress | bool = False
 
     def __post_init__(self) -> None:
         if self.n_links == math.inf:
@@ -93,7 +91,9 @@ class Request:
         def wanted(sums: Sums | None) -> int:
             return self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
 
-        try:
+        with ExitStack() as stack:
+            stack.callback(store.save)
+            progress = stack.enter_context(stages())("sampling") if self.progress is True else self.progress
             for job in jobs:
                 total = store.get(job.eta)
                 finished = sum(sums.samples for sums in results)
@@ -106,14 +106,12 @@ class Request:
                         if block.samples == job.block_size:
                             store.record(job.eta, total)
                         goal = max(wanted(total), total.samples)
-                        if self.progress:
-                            self.progress(finished + total.samples, finished + goal * (len(jobs) - len(results)))
+                        if callable(progress):
+                            progress(finished + total.samples, finished + goal * (len(jobs) - len(results)))
                         if total.samples >= goal:
                             break
                 assert total is not None
                 results.append(total)
-        finally:
-            store.save()
         return results
 
     def warn_if_untrusted(self, jobs: list[Job], results: list[Sums]) -> None:

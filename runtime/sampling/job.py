@@ -22,7 +22,7 @@ _PREPARING = threading.Lock()
 
 @dataclass(frozen=True)
 class Job:
-    """`guide` is the force that the proposal is built for. It is `eta`, but for the test that it need not be."""
+    """`guide` is the force that the proposal is built for. `eta` itself is best, and any value is unbiased."""
 
     joint: Joint
     link: Link

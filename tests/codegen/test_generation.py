@@ -51,6 +51,8 @@ def test_vector_functions_are_good_to_a_few_roundings():
 
     names = {"np": np, "_inline": njit}
     exec(source, names)
+    erfc = names["_erfc"]
+    names["_erfc"] = lambda x: erfc(x, np.exp(-x * x))
     rng = np.random.default_rng(0)
     for name, points, floor in [
         ("exp", rng.uniform(-700, 700, 300), 0),

@@ -91,6 +91,7 @@ def test_rows_with_gaps_are_counted(tmp_path):
     )
     assert is_clean(data) and data.rows_left_out == 5
     assert "column 1 'Distance (µm)'" in data.summary and "5 left out" in data.summary
+    assert read(tmp_path, "n/a,4\n" + rows(), units="um,pN").rows_left_out == 1
 
 
 @pytest.mark.parametrize(
