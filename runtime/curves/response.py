@@ -19,6 +19,7 @@ from polystretch.exact.quadrature import gauss
 # The power of η that each quantity starts with. It is divided out before interpolating.
 POWERS = np.array([2, 1, 0])[:, None, None]
 _KEPT_TABLES = 8
+_MOST_LINEAR = 0.25
 _PANEL_WIDTH = 4.5
 
 
@@ -60,14 +61,13 @@ class Response:
     def linear_range(self) -> float:
         """A force well inside the range where the response is nearly linear."""
         compliance = abs(self.solve(np.zeros(1))[0][2, 0, 0])
-        return min(0.25 / max(1, 3 * compliance), self.max_force / 8)
+        return min(_MOST_LINEAR / max(1, 3 * compliance), self.max_force / 8)
 
     @cached_property
     def _near_zero(self) -> tuple[float, Array, float]:
         """The compliance as a Chebyshev series in η², the force that it reaches, and its error."""
         points, matrix = chebyshev.transform(9)
-        reach = self.linear_range
-        for _ in range(12):
+        for reach in self.linear_range / 4.0 ** np.arange(8):
             forces = reach * np.sqrt((points + 1) / 2)
             values, errors = self.solve(forces)
             series = values[2] @ matrix
@@ -75,7 +75,6 @@ class Response:
             error = max(errors.max(), sizes[-1] / max(sizes[0], 1e-5))
             if error <= max(1e-13, 30 * errors.max()):
                 break
-            reach /= 4
         return reach, series, error
 
     def _small(self, eta: Array) -> Array:
@@ -97,13 +96,14 @@ class Response:
 
     def _solve_each(self, eta: Array) -> tuple[Array, Array]:
         forces, index = np.unique(eta, return_inverse=True)
-        count = 0
-        if forces[0] < 0.25 and forces[0] < self.linear_range:
+        count, least = 0, forces[forces > 0].min(initial=np.inf)
+        if least < _MOST_LINEAR and least < self.linear_range:
             count = int(np.searchsorted(forces, self._near_zero[0]))
         parts = [(self._small(forces[:count]), np.full(count, self._near_zero[2]))] if count else []
         if count < forces.size:
             parts.append(self.solve(forces[count:]))
         values, errors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        values[:2, :, forces == 0] = 0
         return values[..., index], errors[index]
 
     def table(self, top: float, bottom: float = 0.0) -> Table:

@@ -91,5 +91,5 @@ class Bend:
         joint angle at low force, and shrink as 1/η once the chain is pulled into a flat zigzag.
         """
         mean, spread = self.statistics()
-        step = 1 / (2 / mean**2 + (force * math.sin(mean / 2)) ** 2 / 2) + spread**2
+        step = mean**2 / (2 + (force * mean * math.sin(mean / 2)) ** 2 / 2) + spread**2 + 1e-100
         return force / 2 + min(math.sqrt(force * math.cos(mean / 2) / step), force * n_links / 2)

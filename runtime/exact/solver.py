@@ -28,10 +28,13 @@ def tolerance(joint: Joint, eta: Array) -> Array:
     return np.full(eta.shape, 1e-10)
 
 
-def _refine(method: Method, rows: Indices, target: float, floors: Array, give_up: float) -> tuple[Array, Array]:
-    """The best value of each row, and its estimated error. A row is left once its error is above `give_up`."""
+def _refine(method: Method, rows: Indices, target: float, floors: Array, patience: float) -> tuple[Array, Array]:
+    """The best value of each row, and its estimated error.
+
+    A row that is far from its target is left once `patience` levels in a row have hardly improved it.
+    """
     value = method(rows, 0)[0]
-    error = np.full(rows.size, np.inf)
+    error, wasted = np.full(rows.size, np.inf), np.zeros(rows.size)
     pending, previous = np.arange(rows.size), value.copy()
     for level in range(1, _MOST_LEVELS):
         try:
@@ -41,10 +44,12 @@ def _refine(method: Method, rows: Indices, target: float, floors: Array, give_up
         # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
         resolution = 3 * jets.difference(previous, current, floors)
         gap = np.maximum(resolution, extrapolation)
+        stuck = (gap > 1e4 * target) & ((gap > error[pending] / 3) | (level == 1))
+        wasted[pending] = np.where(stuck, wasted[pending] + 1, 0)
         better = gap <= error[pending]
         value[..., pending[better]], error[pending[better]] = current[..., better], gap[better]
         # A finer grid cannot help once the extrapolation to a long chain is clearly the larger error.
-        hopeful = (gap > target) & (resolution >= extrapolation / 3) & ~(gap > give_up)
+        hopeful = (gap > target) & (resolution >= extrapolation / 3) & (wasted[pending] < patience)
         pending, previous = pending[hopeful], current[..., hopeful]
         if not pending.size:
             break
@@ -54,12 +59,10 @@ def _refine(method: Method, rows: Indices, target: float, floors: Array, give_up
 def _solve_group(
     joint: Joint, n_links: float, weights: Weights, rows: Indices, force: float, target: float, check: bool
 ) -> tuple[Array, Array]:
-    def run(method: Method, rows: Indices, floors: Array = jets.FLOORS, give_up: float = np.inf) -> tuple[Array, Array]:
-        return (
-            _refine(method, rows, target, floors, give_up)
-            if check
-            else (method(rows, 0)[0], np.full(rows.size, np.nan))
-        )
+    def run(method: Method, rows: Indices, floors: Array = jets.FLOORS, patience: float = 5) -> tuple[Array, Array]:
+        if not check:
+            return method(rows, 0)[0], np.full(rows.size, np.nan)
+        return _refine(method, rows, target, floors, patience)
 
     if isinstance(joint, FreelyJointed) or n_links == 1:
         return run(lambda rows, level: (free.solve(weights, rows, level), 0.0), rows)
@@ -74,8 +77,8 @@ def _solve_group(
     values, errors = run(torsional.march, rows, jets.TORSION_FLOORS)
     for n in torsional.worth_leaping(rows, errors):
         with suppress(TooFine):
-            # Leaps are dear, and their finest grid gains only a few digits on their first.
-            value, (error,) = run(torsional.leap, rows[n : n + 1], jets.TORSION_FLOORS, give_up=1e4 * target)
+            patience = 2 if torsional.resolvable(weights.force[rows[n]]) else 1  # leaps are dear
+            value, (error,) = run(torsional.leap, rows[n : n + 1], jets.TORSION_FLOORS, patience)
             if error < errors[n]:
                 values[..., n], errors[n] = value[..., 0], error
     return values, errors

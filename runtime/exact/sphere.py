@@ -16,7 +16,8 @@ from .tail import STRIDE, Tail
 from .torsional import Operator, log_z_at_rest
 
 _MOST_DEGREES = 288
-_MOST_DEGREES_FOR_ENDLESS = 160  # a leap that this cannot resolve is rarely resolved by more
+# A chain that no grid resolves is tried on grids between these sizes; more would rarely help.
+_FIRST_ENDLESS, _LAST_ENDLESS = 92, 160
 _LONGEST_MARCH = 240
 _LONGEST_LEAP = 5000
 _MARCH_BEFORE_LEAP = 3 * STRIDE
@@ -80,12 +81,17 @@ class Torsional:
             (state, log_z), length = _stepped(operator, state, log_z), length + 1
         return (log_z + jets.log(operator.close(state))) / length, np.zeros(log_z.shape[-1])
 
-    def _resolvable(self, force: float) -> bool:
-        return self._degrees(force, math.inf) < _MOST_DEGREES - 12
+    def _leap_degrees(self, force: float) -> float:
+        """Runs of isomers lengthen quickly with the force. The growth is that of polyethylene."""
+        return 0.8 * self._degrees(force, 30 + 350 * force**2)
+
+    def resolvable(self, force: float) -> bool:
+        """Whether a grid can resolve the chain's runs, or failing that the whole chain as one rod."""
+        return self._leap_degrees(force) < _FIRST_ENDLESS or self._degrees(force, math.inf) < _MOST_DEGREES - 12
 
     def worth_leaping(self, rows: Indices, errors: Array) -> Indices:
         """The rows for which a leap may beat the march's errors. It needs a grid that resolves the whole chain."""
-        resolvable = [self._resolvable(force) for force in self.weights.force[rows]]
+        resolvable = [self.resolvable(force) for force in self.weights.force[rows]]
         return np.flatnonzero(
             (errors > self.tolerance) & (self.n_links > _LONGEST_MARCH) & (resolvable | (errors > 1e-3))
         )
@@ -93,9 +99,9 @@ class Torsional:
     def leap(self, rows: Indices, level: int) -> tuple[Array, Array]:
         """A short march, and then Krylov methods."""
         force = self.weights.force[rows].max()
-        degrees, resolvable = 0.8 * self._degrees(force, 30 + 350 * force**2), self._resolvable(force)
-        taper, rule = self._grid(degrees if resolvable else min(degrees, 0.58 * _MOST_DEGREES_FOR_ENDLESS), level)
-        if not resolvable and taper.size > _MOST_DEGREES_FOR_ENDLESS:
+        degrees, resolvable = self._leap_degrees(force), self.resolvable(force)
+        taper, rule = self._grid(degrees if resolvable else min(degrees, _FIRST_ENDLESS), level)
+        if self._isomeric and self._degrees(force, math.inf) > _MOST_DEGREES and taper.size > _LAST_ENDLESS:
             raise TooFine
         length = _MARCH_BEFORE_LEAP + (0 if self.n_links == math.inf else int(self.n_links) % STRIDE)
         parts = []

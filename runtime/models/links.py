@@ -103,7 +103,7 @@ class Extensible(Link):
 def _strongest(link: Extensible) -> tuple[float, float]:
     """The end of the link's range, and the greatest βu′ within it."""
     given = getattr(link, "max_stretch", None)
-    stretch = 1 + np.geomspace(1e-7, 1, 1500) * (given - 1 if given else 1e6)
+    stretch = 1 + np.geomspace(1e-10, given - 1 if given else 1e6, 2500)
     stretch[-1] = given or stretch[-1]
     force, curvature = link.derivatives(stretch)[:2]
     softening = np.flatnonzero((curvature[:-1] >= 0) & (curvature[1:] < 0))

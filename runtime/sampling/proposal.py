@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import log_softmax
 
 from polystretch.arrays import Array
 from polystretch.exact import link_weight
@@ -146,6 +147,14 @@ def _kept_depths(deepest: int, count: int) -> list[int]:
     return [2 * pair - 2 + odd for pair in pairs for odd in (0, 1)]
 
 
+def _hedged(log_shares: Array, log_prior: Array) -> Array:
+    """Mix in a hundredth of a guide half as strong. Bins on the sphere are coarse, and this tames the rare weights."""
+    strong, weak = (
+        log_softmax(np.maximum(logs, -1e300), axis=-1) for logs in (log_shares, (log_shares + log_prior) / 2)
+    )
+    return np.logaddexp(strong, weak + math.log(0.01))
+
+
 def direction_tables(joint: Joint, link: Link, n_links: int, eta: float) -> tuple[Any, ...]:
     """Tables that tilt each step by the weight of all the chain still to come, under the force `eta`."""
     bins, n_bends, n_turns = _layout(joint)
@@ -188,7 +197,7 @@ def direction_tables(joint: Joint, link: Link, n_links: int, eta: float) -> tupl
         shares, behind = step(ahead, log_prior)
         settled = depth > 2 and (deepest - depth) % 2 == 0 and np.abs(behind - earlier)[behind > -30].max() < 1e-3
         if depth in depths or settled:
-            tables.append((depth, alias_tables(shares, log_sizes)))
+            tables.append((depth, alias_tables(_hedged(shares, log_prior) if joint.has_torsion else shares, log_sizes)))
         earlier, ahead = ahead, behind
         if settled:
             break

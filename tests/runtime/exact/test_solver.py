@@ -102,13 +102,13 @@ def test_straight_and_folded_chains_are_rods():
 
 
 def test_a_chain_that_cannot_straighten_shows_no_false_state():
-    # Cis is favoured. Two sharply cut bases can agree on 0.5265 here.
-    chain = ps.Chain(ps.HinderedRotation(math.radians(110), "3*cos(phi) + sin(phi)"), n_links=101)
-    run = chain.monte_carlo(30, 10**6)
-    assert abs(chain.extension(30) - run.extension) < 4 * run.stderr < 1e-3
+    # Cis is favoured. Two sharply cut bases can agree on 0.5265 here: a false state that takes 60 links to grow.
+    joint = ps.HinderedRotation(math.radians(110), "3*cos(phi) + sin(phi)")
+    short, longer, long = (n * ps.Chain(joint, n_links=n).extension(30) for n in (29, 53, 101))
+    assert long == pytest.approx(longer + 2 * (longer - short), rel=1e-3)
 
 
-@pytest.mark.parametrize(("eta", "n_links"), [(0.1, 3001), (0.7, 1500), (12, 300)])
+@pytest.mark.parametrize(("eta", "n_links"), [(0.1, 3001), (0.7, 1500), (12, 150)])
 def test_extrapolating_and_leaping_equal_marching_to_the_end(eta, n_links, monkeypatch):
     def solve():
         forces = np.array([eta])

@@ -90,6 +90,7 @@ def test_any_text_is_a_joint_or_a_value_error(text):
     ("link", "stretch", "force"),
     [
         (ps.Morse(200, 100), 1 + math.log(2), 50),
+        (ps.Morse(2e8, 100), 1 + math.log(2) / 1000, 50_000),
         (ps.LennardJones(72), (13 / 7) ** (1 / 6), 12 * 6 / 13 * (7 / 13) ** (7 / 6)),
         (ps.LogSquared(10), math.e, 10 / math.e),
         (ps.Harmonic(10), math.inf, math.inf),
