@@ -33,7 +33,7 @@ def _beside_pylake() -> Iterator[Row]:
         fit["DNA/Lc"].value = extension.max() / 1000
         fit["DNA/f_offset"].lower_bound, fit["DNA/f_offset"].upper_bound = -5, 5  # as free as ours
         fit.fit()
-        rms["theirs"] = np.sqrt(np.mean((model(extension / 1000, fit) - force) ** 2))
+        rms["theirs"] = np.sqrt(np.mean((model(extension / 1000, fit.params) - force) ** 2))
 
     mine, other = seconds(ours, theirs, repeats=3)
     yield Row(

@@ -41,7 +41,7 @@ def duration(value: float) -> str:
 def speedup(what: str, ours: float, theirs: float, target: float | None) -> Row:
     """A row for how many times faster we are."""
     ratio = theirs / ours
-    measured = f"{float(f'{ratio:.3g}'):,g}× ({duration(ours)} against {duration(theirs)})"
+    measured = f"{float(f'{ratio:.3g}'):,.10g}× ({duration(ours)} against {duration(theirs)})"
     return Row(what, measured) if target is None else Row(what, measured, f"≥ {target:,g}×", ratio >= target)
 
 

@@ -21,7 +21,8 @@ _LATEST_SWITCH = 1.0  # no series is used above this force
 
 _MOST_ITERATIONS = 2200  # enough to bisect across every float
 _EPSILON = 2.0**-52
-_BAD_KAPPA = "the stiffness kappa must be positive and finite"
+_LEAST_KAPPA, _MOST_KAPPA = 1e-15, 1e18  # beyond these, the powers of κ in a series can overflow
+_BAD_KAPPA = "the stiffness kappa must be positive, from 1e-15 to 1e18"
 _BLOCK = 8192  # keeps every temporary array in cache
 
 
@@ -342,7 +343,7 @@ def _force(gamma: Array, kappa: Values) -> Array:
 
 def _apply(function: Callable[[Array, Values], Array], x: ArrayLike, kappa: ArrayLike, odd: bool) -> Values:
     x, kappa = np.asarray(x, dtype=np.float64), np.asarray(kappa, dtype=np.float64)
-    if np.any((kappa <= 0) | (kappa == np.inf)):
+    if np.any((kappa < _LEAST_KAPPA) | (kappa > _MOST_KAPPA)):
         raise ValueError(_BAD_KAPPA)
     shape = np.broadcast_shapes(x.shape, kappa.shape)
     flat = np.broadcast_to(x, shape).ravel()

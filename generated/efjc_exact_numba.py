@@ -23,7 +23,8 @@ _LATEST_SWITCH = 1.0  # no series is used above this force
 
 _MOST_ITERATIONS = 2200  # enough to bisect across every float
 _EPSILON = 2.0**-52
-_BAD_KAPPA = "the stiffness kappa must be positive and finite"
+_LEAST_KAPPA, _MOST_KAPPA = 1e-15, 1e18  # beyond these, the powers of κ in a series can overflow
+_BAD_KAPPA = "the stiffness kappa must be positive, from 1e-15 to 1e18"
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 _inline = njit(forceinline=True, **_OPTIONS)
@@ -471,7 +472,7 @@ def _fill_force(gamma: Array, kappa: float, out: Array) -> None:
 
 @_inline
 def _checked(kappa: float) -> float:
-    if kappa <= 0 or kappa == np.inf:
+    if kappa < _LEAST_KAPPA or kappa > _MOST_KAPPA:
         raise ValueError(_BAD_KAPPA)
     return np.float64(kappa)
 

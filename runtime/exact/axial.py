@@ -8,6 +8,7 @@ the tails of a truncated K reach directions where w is exponentially larger.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -38,6 +39,11 @@ class _Grid:
     measure: Array
     next_cosines: Array
     log_weights: Array
+
+    @cached_property
+    def projection(self) -> Array:
+        """[node, polynomial]: from values at the nodes to coefficients in the orthonormal basis."""
+        return self.measure[:, None] * self.basis(self.cosines) * self.norms
 
     def basis(self, cosines: Array) -> Array:
         low, high = self.window
@@ -101,8 +107,8 @@ def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Arra
             for part in chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**17)
         ]
     )
-    matrix = (grid.basis(grid.cosines).T * grid.measure) @ applied.transpose(1, 0, 2)
-    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size) * np.outer(grid.norms, grid.norms)
+    matrix = grid.projection.T @ applied.transpose(1, 0, 2)
+    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size) * grid.norms
     return (matrix + matrix.swapaxes(-2, -1)) / 2, scale
 
 
@@ -110,7 +116,7 @@ def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds
     """ln ⟨u, Aᵇ u⟩, where ln u is `log_end` at the grid's nodes."""
     matrix, scale = _operator(grid, weights, rows)
     end, peak = jets.centred_exp(log_end)
-    vector = (end * grid.measure) @ grid.basis(grid.cosines) * grid.norms
+    vector = end @ grid.projection
     return 2 * peak + bonds * scale + powers.log_quadratic_form(matrix, vector[..., None], bonds)
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
-from scipy.special import roots_legendre
+from scipy.special import legendre_p
 
 from polystretch.arrays import Array
 
@@ -16,13 +16,14 @@ _MOST_PANELS = 4000
 @lru_cache(maxsize=256)
 def gauss(count: int) -> tuple[Array, Array]:
     """Gauss–Legendre nodes on [−1, 1], with weights that sum to 1."""
-    nodes = roots_legendre(count)[0]
-    # The Christoffel function gives weights good to rounding; the library's lose digits as the count grows.
-    lower, upper, total = np.zeros(count), np.ones(count), np.ones(count)
-    for n in range(1, count):
-        lower, upper = upper, ((2 * n - 1) * nodes * upper - (n - 1) * lower) / n
-        total += (2 * n + 1) * upper**2
-    return nodes, 1 / total / np.sum(1 / total)
+    order = np.arange(count)
+    nodes = eigh_tridiagonal(0.0 * order, order[1:] / np.sqrt(4.0 * order[1:] ** 2 - 1), eigvals_only=True)
+    value, slope = legendre_p(count, nodes, diff_n=1)
+    nodes -= value / slope
+    nodes = (nodes - nodes[::-1]) / 2
+    # A short curve asks for a dozen rules, and this takes a fraction of the time of scipy's roots_legendre.
+    weights = 1 / ((1 - nodes) * (1 + nodes) * legendre_p(count, nodes, diff_n=1)[1] ** 2)
+    return nodes, weights / weights.sum()
 
 
 def panel_rule(low: Array, high: Array, count: int = _PANEL_NODES) -> tuple[Array, Array]:

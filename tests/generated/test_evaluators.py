@@ -36,6 +36,14 @@ def test_exact_efjc_is_within_1e13_of_mpmath_with_no_floating_point_warning(quan
         assert (mirrored == (-together if quantity == "extension" else together)).all()
 
 
+@pytest.mark.parametrize("kappa", [1e-15, 1e-3, 1e18])
+def test_exact_efjc_holds_to_the_ends_of_its_range_of_stiffness(kappa):
+    eta = np.geomspace(1e-12, 1e3, 31)
+    expected = [float(efjc_precise(force, kappa)) for force in eta]
+    for evaluator in (efjc_exact, efjc_exact_numba):
+        assert evaluator.extension(eta, kappa) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_asymptotic_efjc_is_the_papers_formula(backend):
     def paper(eta, kappa):
@@ -62,7 +70,7 @@ class TestInterface:
             assert np.isnan(function([np.nan, 0.1, 5], 10)).tolist() == [True, False, False]
             assert np.isnan(function([0.1, 5], np.nan)).all()
 
-    @pytest.mark.parametrize("kappa", [0, -1, np.inf, [1, -1]])
+    @pytest.mark.parametrize("kappa", [0, -1, np.inf, 1e30, [1, -1]])
     def test_bad_stiffness_is_refused(self, name, kappa):
         with pytest.raises(ValueError, match="kappa must be positive"):
             module(name).extension(1, kappa)
