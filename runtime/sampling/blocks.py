@@ -14,8 +14,9 @@ from .sums import Sums
 # Takes the index of the first chain, and a count. It must be picklable, to reach another process.
 Draw = Callable[[int, int], Sums]
 
-# A remote task costs milliseconds, so it takes many blocks. Tasks start small, in case few blocks are needed.
-_BLOCKS_PER_TASK = {"thread": 2, "remote": 32}
+# Links drawn in one task: enough to hide its overhead, which is milliseconds for a remote one, and few enough
+# that Ctrl-C is prompt. Tasks start smaller, in case few blocks are needed.
+_LINKS_PER_TASK = {"thread": 2**23, "remote": 2**25}
 
 
 def _draw_blocks(draw: Draw, start: int, stop: int, size: int) -> list[Sums]:
@@ -30,7 +31,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def run_blocks(
-    draw: Draw, start: int, stop: int, size: int, threads: int, executor: Executor | None
+    draw: Draw, start: int, stop: int, size: int, n_links: int, threads: int, executor: Executor | None
 ) -> Generator[Sums, None, None]:
     """The sums of each block from chain `start` to `stop`. Closing the iterator cancels the rest.
 
@@ -41,12 +42,12 @@ def run_blocks(
             yield draw(first, min(size, stop - first))
         return
     pool = executor or ThreadPoolExecutor(threads)
-    most = _BLOCKS_PER_TASK["remote" if executor else "thread"]
+    most = max(1, _LINKS_PER_TASK["remote" if executor else "thread"] // (size * n_links))
 
     def submit() -> Iterator[Future[Any]]:
         first, tasks = start, 0
         while first < stop:
-            last = min(stop, first + size * min(most, 1 + tasks // threads))
+            last = min(stop, first + size * min(most, 1 + tasks // threads, 1 + (stop - first) // (2 * threads * size)))
             yield pool.submit(_draw_blocks, draw, first, last, size)
             first, tasks = last, tasks + 1
 

@@ -99,7 +99,7 @@ class Request:
                 finished = sum(sums.samples for sums in results)
                 start = total.samples if total else 0
                 stop = self.samples if start < wanted(total) else start
-                blocks = run_blocks(draw_of(job), start, stop, job.block_size, threads, self.executor)
+                blocks = run_blocks(draw_of(job), start, stop, job.block_size, job.n_links, threads, self.executor)
                 with closing(blocks):
                     for block in blocks:
                         total = total + block if total else block
