@@ -9,7 +9,7 @@ from polystretch.derive import geometry, potentials
 from polystretch.derive.definitions import PAPER, Definitions
 from polystretch.derive.symbols import cosine, kappa, stretch
 
-from .printing import assign
+from .printing import assign, returning
 from .rendering import render
 
 
@@ -54,6 +54,7 @@ def kernel_module(spec: KernelSpec, definitions: Definitions = PAPER) -> str:
     formulas = {
         "next_cosine": body([g.in_next_frame()[2].subs(as_link)]),
         "next_link": body(list(g.next_link().subs(as_link))),
+        "across_force": returning(list(g.first_frame()[:2, :2].subs(as_link)), "numba"),
         "in_next_frame": body(list(g.in_next_frame())),
         "link": body([factor.subs(stretch, 1) if link is None else factor - link]),
     }

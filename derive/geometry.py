@@ -32,6 +32,11 @@ def laboratory_frame() -> sp.Matrix:
     return _turn(sp.rot_ccw_axis3, -cos_heading, -sin_heading) * _turn(sp.rot_ccw_axis2, z, -x)
 
 
+def first_frame() -> sp.Matrix:
+    """The same for a link that sees the force at the azimuth φ, which matters once there are torsions."""
+    return laboratory_frame() * _turn(sp.rot_ccw_axis3, cos_phi, -sin_phi)
+
+
 def next_link() -> sp.Matrix:
     """The next link's direction in the laboratory, where the joint has no torsion to remember."""
     return laboratory_frame() * next_frame()[:, 2]
