@@ -9,6 +9,7 @@ from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.precedence import PRECEDENCE
 
 WIDTH = 110
+_INDENT = 4
 
 # Functions that a back end spells its own way. Numba's come from the template `vector_math`.
 _SPELLING = {
@@ -63,14 +64,14 @@ def _lowered(expression: sp.Expr, backend: str) -> sp.Expr:
     return expression.replace(sp.erfc, lambda z: sp.Function("_erfc")(z, sp.exp(-(z**2))))
 
 
-def _statement(start: str, text: str, indent: int) -> list[str]:
+def _statement(start: str, text: str) -> list[str]:
     """One statement, wrapped in parentheses before a + or − when it is too long for a line."""
-    if indent + len(start + text) <= WIDTH:
+    if _INDENT + len(start + text) <= WIDTH:
         return [start + text]
     glued = text.replace(" + ", " +\0").replace(" - ", " -\0")
-    if max(map(len, glued.split())) > WIDTH - indent - 4:
+    if max(map(len, glued.split())) > WIDTH - 2 * _INDENT:
         glued = glued.replace("**", "\1").replace("*", " *\0").replace("\1", "**")
-    rows = textwrap.wrap(glued, WIDTH - indent - 4, break_long_words=False, break_on_hyphens=False)
+    rows = textwrap.wrap(glued, WIDTH - 2 * _INDENT, break_long_words=False, break_on_hyphens=False)
     return [start + "(", *("    " + row.replace("\0", " ") for row in rows), ")"]
 
 
@@ -114,7 +115,7 @@ def assign(assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, prefix: 
             if symbol in shared:
                 emit(symbol, shared.pop(symbol))
         start = "return " if target == "return" else f"{target} = "
-        lines.extend(_statement(start, printer.doprint(value), 4))
+        lines.extend(_statement(start, printer.doprint(value)))
 
     for target, value in pairs:
         emit(target, value)
@@ -126,7 +127,7 @@ def returning(results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Sy
     if isinstance(results, Sequence):
         names = [f"out{n}" for n in range(len(results))]
         lines = assign(zip(names, results, strict=True), backend)
-        return lines + _statement("return ", ", ".join(names) + "," * (len(names) == 1), 4)
+        return lines + _statement("return ", ", ".join(names) + "," * (len(names) == 1))
     constants: dict[sp.Expr, sp.Symbol] = {}
     if varying is not None:
         results = _hoist(_lowered(results, backend), varying, constants)

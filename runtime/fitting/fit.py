@@ -160,8 +160,8 @@ def fit(
 
     x, f, notes = _points(extension, force, extension_offset, max_force)
     unknown = [name for name in names if name not in fixed]
-    if np.unique(x[:10000]).size <= max(len(unknown), 1) and np.unique(x).size <= max(len(unknown), 1):
-        raise ValueError(f"{len(unknown)} parameters need more than {np.unique(x).size} different extensions")
+    if (distinct := np.unique(x).size) <= max(len(unknown), 1):
+        raise ValueError(f"{len(unknown)} parameters need more than {distinct} different extensions")
     force_scale = max(float(np.ptp(f)), float(np.abs(f - fixed.get("force_offset", 0)).max()))
     problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, float(np.abs(x).max()), force_scale)
     with np.errstate(under="ignore"):

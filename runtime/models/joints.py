@@ -14,6 +14,7 @@ from polystretch.arrays import Array
 from polystretch.generated import energies
 
 from . import checks
+from .energy import evaluate_energy, parse_energy
 
 MAX_ISOMERS = 24
 MAX_BENDING_STIFFNESS = 1e6
@@ -39,23 +40,7 @@ class Joint:
     def torsion_energy(self, phi: Array) -> Array:
         """βU(φ), for a joint whose torsion is continuous."""
         torsion = getattr(self, "torsion", None)
-        return np.zeros_like(phi) if torsion is None else _evaluate(torsion, "phi", phi)
-
-
-def _evaluate(energy: Any, variable: str, values: Array) -> Array:
-    from polystretch.derive import symbols
-
-    from .formula import numeric
-
-    return numeric(energy, getattr(symbols, variable))(values)
-
-
-def _parse(energy: Any, variable: str, name: str) -> Any:
-    from polystretch.derive import symbols
-
-    from .formula import parse
-
-    return parse(energy, (getattr(symbols, variable),), name)
+        return np.zeros_like(phi) if torsion is None else evaluate_energy(torsion, "phi", phi)
 
 
 def _angle(value: Any) -> float:
@@ -63,13 +48,13 @@ def _angle(value: Any) -> float:
 
 
 def _torsion(formula: Any) -> Any:
-    energy = _parse(formula, "phi", "the torsion energy")
+    energy = parse_energy(formula, "phi", "the torsion energy")
     phi = (np.arange(1000) + 0.382) * (2 * math.pi / 1000) - math.pi
-    values = _evaluate(energy, "phi", phi)
+    values = evaluate_energy(energy, "phi", phi)
     if not np.isfinite(values).all():
         raise ValueError(f"the torsion energy {energy} must be real and finite at every phi")
     for turn in (-2 * math.pi, 2 * math.pi):
-        if not np.allclose(_evaluate(energy, "phi", phi + turn), values, 0, 1e-9 * (1 + np.ptp(values))):
+        if not np.allclose(evaluate_energy(energy, "phi", phi + turn), values, 0, 1e-9 * (1 + np.ptp(values))):
             raise ValueError(
                 f"the torsion energy {energy} is not periodic: it must repeat when phi grows by 2π, "
                 "as a sum of cos(n*phi) and sin(n*phi) does"
@@ -162,7 +147,7 @@ class CustomJoint(Joint):
     torsion: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "bending", _parse(self.bending, "theta", "the bending energy"))
+        object.__setattr__(self, "bending", parse_energy(self.bending, "theta", "the bending energy"))
         values = self.bending_energy((np.arange(1000) + 0.382) * (math.pi / 1000))
         if not (values > -np.inf).all() or not np.isfinite(values).any():
             raise ValueError(f"the bending energy {self.bending} must be real for theta between 0 and π")
@@ -170,4 +155,4 @@ class CustomJoint(Joint):
             object.__setattr__(self, "torsion", _torsion(self.torsion))
 
     def bending_energy(self, theta: Array) -> Array:
-        return _evaluate(self.bending, "theta", theta)
+        return evaluate_energy(self.bending, "theta", theta)

@@ -16,6 +16,7 @@ from polystretch.arrays import Array
 from polystretch.generated import energies
 
 from . import checks
+from .energy import evaluate_energy, parse_energy
 
 MIN_STIFFNESS, MAX_STIFFNESS = 1e-6, 1e12
 
@@ -170,11 +171,7 @@ class CustomLink(Extensible):
     max_stretch: float | None = None
 
     def __post_init__(self) -> None:
-        from polystretch.derive.symbols import stretch
-
-        from .formula import parse
-
-        object.__setattr__(self, "energy", parse(self.energy, (stretch,), "the link energy"))
+        object.__setattr__(self, "energy", parse_energy(self.energy, "stretch", "the link energy"))
         if self.max_stretch is not None:
             object.__setattr__(self, "max_stretch", checks.real(self.max_stretch, "max_stretch"))
             if self.max_stretch <= 1:
@@ -203,10 +200,10 @@ class CustomLink(Extensible):
         return _expressions(self.energy)[0]
 
     def potential(self, stretch: Array) -> Array:
-        return _evaluate(self.expression(), stretch)
+        return evaluate_energy(self.expression(), "stretch", stretch)
 
     def derivatives(self, stretch: Array) -> Array:
-        return np.array([_evaluate(slope, stretch) for slope in _expressions(self.energy)[1:]])
+        return np.array([evaluate_energy(slope, "stretch", stretch) for slope in _expressions(self.energy)[1:]])
 
     @property
     def shape(self) -> tuple[float, ...]:
@@ -214,14 +211,6 @@ class CustomLink(Extensible):
 
     def with_stiffness(self, stiffness: float) -> "CustomLink":
         return CustomLink(self.energy * (stiffness / self.stiffness), self.max_stretch)
-
-
-def _evaluate(expression: Any, values: Array) -> Array:
-    from polystretch.derive.symbols import stretch
-
-    from .formula import numeric
-
-    return numeric(expression, stretch)(values)
 
 
 @lru_cache(maxsize=64)
