@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from polystretch.generated import efjc_exact, fjc_rigid
+
 from .curves.asymptotic import Asymptotic
 from .curves.curve import Curve
 from .curves.high_force import HighForce
@@ -16,7 +18,6 @@ from .curves.link_statistics import LinkStatistics, link_statistics
 from .curves.response import Response
 from .curves.solved import exact_response
 from .exact.link_weight import MAX_ORDER
-from .generated import efjc_exact, fjc_rigid
 from .models import checks
 from .models.joints import FreelyJointed, Joint
 from .models.links import Extensible, Harmonic, Link, Rigid

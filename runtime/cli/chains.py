@@ -8,10 +8,9 @@ from typing import Annotated
 
 from typer import Option
 
-from polystretch.chain import Chain
-from polystretch.progress import say
-from polystretch.tables import as_csv
-
+from ..chain import Chain
+from ..progress import say
+from ..tables import as_csv
 from .model_flags import ModelFlags, count, force_grid, with_model_flags
 from .output import Out, Plot, check_distinct, emit
 
@@ -36,7 +35,7 @@ def curve(
         curves["high_force"] = chain.high_force().extension(eta)
     emit(as_csv({"eta": eta, **curves}), out)
     if plot:
-        from polystretch.plots import curve_figure, save
+        from ..plots import curve_figure, save
 
         save(curve_figure(eta, curves), plot)
 

@@ -9,14 +9,14 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import polystretch
-from polystretch.fitting.fit import MODELS
-from polystretch.fitting.model import UNITS
-from polystretch.fitting.result import FitResult
-from polystretch.fitting.units import magnitude
-from polystretch.progress import say
-from polystretch.reading.measurement import parse_units, read_measurement
-from polystretch.tables import as_csv
 
+from ..fitting.fit import MODELS
+from ..fitting.model import UNITS
+from ..fitting.result import FitResult
+from ..fitting.units import magnitude
+from ..progress import say
+from ..reading.measurement import parse_units, read_measurement
+from ..tables import as_csv
 from .model_flags import radians
 from .output import Out, Plot, check_distinct, emit
 
@@ -133,7 +133,7 @@ def fit(
         else:
             emit(_as_csv(records) if out else _as_text(records, results), out)
     if plot and results:
-        from polystretch.plots import fit_figure, save
+        from ..plots import fit_figure, save
 
         save(fit_figure(results), plot)
     if any("error" in record for record in records):

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from polystretch.arrays import Array
-from polystretch.models import checks, joints, links
+from ..arrays import Array
+from ..models import checks, joints, links
 
 JOINTS: dict[str, Any] = {
     "fjc": joints.FreelyJointed,

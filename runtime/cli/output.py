@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from polystretch.files import check_writable, write_atomically
+from ..files import check_writable, write_atomically
 
 
 def _writable(path: Path | None) -> Path | None:
@@ -17,7 +17,7 @@ def _writable(path: Path | None) -> Path | None:
 
 def _image(path: Path | None) -> Path | None:
     if path is not None:
-        from polystretch.plots import image_format
+        from ..plots import image_format
 
         image_format(path)
     return path

@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Exit, Option
 
 import polystretch
-from polystretch.files import write_atomically
-from polystretch.models import checks
-from polystretch.progress import say, stages
 
+from ..files import write_atomically
+from ..models import checks
+from ..progress import say, stages
 from .model_flags import ModelFlags, count, with_model_flags
 from .output import Out, emit
 
@@ -97,7 +97,7 @@ def reproduce(
     seed: Annotated[int, Option(help="The seed for sampling.")] = 0,
 ) -> None:
     """Reproduce the paper of Buche, Grasinger and Mulderrig: its figures, their tables and a report."""
-    from polystretch.reproduce import run
+    from ..reproduce import run
 
     n_links, wanted = int(checks.link_count(count(links, "--links"))), count(samples, "--samples")
     if out.exists() and not out.is_dir():

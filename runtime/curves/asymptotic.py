@@ -6,11 +6,11 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystretch.arrays import Array, Values
 from polystretch.generated import efjc_asymptotic, fjc_rigid
-from polystretch.models.joints import FreelyJointed, Joint
-from polystretch.models.links import Extensible, Harmonic, Link
 
+from ..arrays import Array, Values
+from ..models.joints import FreelyJointed, Joint
+from ..models.links import Extensible, Harmonic, Link
 from .curve import Curve
 from .response import Response
 from .solved import exact_response, series_response

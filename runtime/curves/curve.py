@@ -6,11 +6,10 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystretch.arrays import Array, Indices, Values, like, real_array
-from polystretch.models.joints import Joint
-from polystretch.models.links import Link, Rigid
-from polystretch.trust import warn
-
+from ..arrays import Array, Indices, Values, like, real_array
+from ..models.joints import Joint
+from ..models.links import Link, Rigid
+from ..trust import warn
 from .newton import solve_increasing
 from .response import Response
 

@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from polystretch.arrays import Array, Indices
-from polystretch.exact import link_weight, solver
-from polystretch.exact.problem import Weights
 from polystretch.generated import balanced_theory
-from polystretch.models.joints import Joint
-from polystretch.models.links import Extensible, Rigid
 
+from ..arrays import Array, Indices
+from ..exact import link_weight, solver
+from ..exact.problem import Weights
+from ..models.joints import Joint
+from ..models.links import Extensible, Rigid
 from .curve import Curve
 from .newton import solve_increasing
 from .response import Response

@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystretch.arrays import Array, Indices, Values, like, real_array
-from polystretch.exact import chebyshev, link_weight, solver
-from polystretch.exact.problem import Weights, chunks
-from polystretch.models.joints import Joint
-from polystretch.models.links import Extensible
-
+from ..arrays import Array, Indices, Values, like, real_array
+from ..exact import chebyshev, link_weight, solver
+from ..exact.problem import Weights, chunks
+from ..models.joints import Joint
+from ..models.links import Extensible
 from .curve import report_errors
 
 _MOST_NODES = 1024

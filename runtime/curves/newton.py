@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polystretch.arrays import Array, Indices
+from ..arrays import Array, Indices
 
 _MOST_ITERATIONS = 200
 

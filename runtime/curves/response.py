@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
-from polystretch.arrays import Array
-from polystretch.exact import chebyshev
-from polystretch.exact.quadrature import gauss
+from ..arrays import Array
+from ..exact import chebyshev
+from ..exact.quadrature import gauss
 
 # The power of η that each quantity starts with. It is divided out before interpolating.
 POWERS = np.array([2, 1, 0])[:, None, None]

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.arrays import Array
-from polystretch.exact import link_weight, solver
-from polystretch.models.joints import Joint
-from polystretch.models.links import Link
-
+from ..arrays import Array
+from ..exact import link_weight, solver
+from ..models.joints import Joint
+from ..models.links import Link
 from .response import Response
 
 

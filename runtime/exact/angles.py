@@ -8,9 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import logsumexp
 
-from polystretch.arrays import Array
-from polystretch.models.joints import Joint
-
+from ..arrays import Array
+from ..models.joints import Joint
 from .quadrature import adaptive_rule, gauss_for_measure
 
 

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from polystretch.arrays import Array, Indices
 from polystretch.generated.frames import next_cosine
 
+from ..arrays import Array, Indices
 from . import jets, powers
 from .angles import Bend
 from .ends import relax_ends

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
-from polystretch.arrays import Array, Indices
+from ..arrays import Array, Indices
 
 _BLOCK = 2048
 _MOST_SPLITS = 12

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import comb
 
-from polystretch.arrays import Array, Indices
 from polystretch.generated.frames import next_cosine
 
+from ..arrays import Array, Indices
 from . import jets
 from .angles import Bend
 from .problem import TooFine, Weights

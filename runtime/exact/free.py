@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from polystretch.arrays import Array, Indices
-
+from ..arrays import Array, Indices
 from . import jets
 from .problem import TooFine, Weights, chunks
 from .quadrature import panel_rule

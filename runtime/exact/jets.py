@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.arrays import Array
+from ..arrays import Array
 
 
 @cache

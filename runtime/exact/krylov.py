@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
 
-from polystretch.arrays import Array
-
+from ..arrays import Array
 from . import jets
 from .problem import TooFine
 from .tail import difference

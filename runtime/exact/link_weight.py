@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import comb
 
-from polystretch.arrays import Array, Indices
 from polystretch.generated import laplace_terms
 from polystretch.generated.link_integrand import log_factor
-from polystretch.models.links import Extensible, Link
 
+from ..arrays import Array, Indices
+from ..models.links import Extensible, Link
 from . import chebyshev
 from .problem import Weights
 from .quadrature import adaptive_rule

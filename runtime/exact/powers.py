@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from polystretch.arrays import Array
-
+from ..arrays import Array
 from . import jets
 
 _STEPS_BEFORE_SQUARING = 16

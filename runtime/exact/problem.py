@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from polystretch.arrays import Array, Indices
+from ..arrays import Array, Indices
 
 
 class TooFine(Exception):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import legendre_p
 
-from polystretch.arrays import Array
+from ..arrays import Array
 
 _PANEL_NODES = 16
 _MOST_PANELS = 4000

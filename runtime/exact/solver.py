@@ -6,9 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from polystretch.arrays import Array, Indices
-from polystretch.models.joints import FreelyJointed, Joint
-
+from ..arrays import Array, Indices
+from ..models.joints import FreelyJointed, Joint
 from . import axial, free, jets
 from .angles import Bend
 from .blas import one_thread

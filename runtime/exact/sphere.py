@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from polystretch.arrays import Array, Indices
-from polystretch.models.joints import RotationalIsomeric
-
+from ..arrays import Array, Indices
+from ..models.joints import RotationalIsomeric
 from . import jets, krylov
 from .angles import Bend
 from .problem import TooFine, Weights, chunks

@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from polystretch.arrays import Array
-
+from ..arrays import Array
 from . import jets
 
 # Lengths are compared at a spacing that steps over a zigzag or a helix. Twelve serves periods 2, 3, 4 and 6.

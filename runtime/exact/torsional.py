@@ -9,9 +9,8 @@ import math
 
 import numpy as np
 
-from polystretch.arrays import Array, Indices
-from polystretch.models.joints import Joint, RotationalIsomeric
-
+from ..arrays import Array, Indices
+from ..models.joints import Joint, RotationalIsomeric
 from . import jets
 from .angles import torsion_measure
 from .harmonics import harmonics

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.arrays import Array, real_array
-from polystretch.models import checks
-from polystretch.models.joints import FreelyJointed, FreelyRotating, Joint, WormLike
-from polystretch.models.links import Extensible, Harmonic, Link, Rigid
-
+from ..arrays import Array, real_array
+from ..models import checks
+from ..models.joints import FreelyJointed, FreelyRotating, Joint, WormLike
+from ..models.links import Extensible, Harmonic, Link, Rigid
 from .inverse import mean_cosine
 from .model import UNITS, Model, Parameters
 from .physical import PhysicalChain

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 from scipy.interpolate import CubicSpline
 
-from polystretch.arrays import Array
-from polystretch.chain import Chain
-from polystretch.exact import chebyshev, link_weight, solver
-from polystretch.exact.angles import bending_measure
-from polystretch.models.joints import FreelyJointed, Joint
-from polystretch.models.links import Harmonic, Rigid
+from ..arrays import Array
+from ..chain import Chain
+from ..exact import chebyshev, link_weight, solver
+from ..exact.angles import bending_measure
+from ..models.joints import FreelyJointed, Joint
+from ..models.links import Harmonic, Rigid
 
 _SOLVED_NODES = 28
 _SPLINE_NODES = 1500

@@ -8,12 +8,12 @@ from itertools import product
 
 import numpy as np
 
-from polystretch.arrays import Array
-from polystretch.chain import Chain
 from polystretch.generated import fjc_rigid
-from polystretch.models.joints import MAX_BENDING_STIFFNESS, FreelyJointed, Joint, WormLike
-from polystretch.models.links import MAX_STIFFNESS, MIN_STIFFNESS, Extensible, Link
 
+from ..arrays import Array
+from ..chain import Chain
+from ..models.joints import MAX_BENDING_STIFFNESS, FreelyJointed, Joint, WormLike
+from ..models.links import MAX_STIFFNESS, MIN_STIFFNESS, Extensible, Link
 from .inverse import Inverse
 
 Parameters = dict[str, float]

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.arrays import Values, real_array
-from polystretch.chain import Chain
-from polystretch.models.joints import Joint
-from polystretch.models.links import Extensible, Harmonic, Link, Rigid
-
+from ..arrays import Values, real_array
+from ..chain import Chain
+from ..models.joints import Joint
+from ..models.links import Extensible, Harmonic, Link, Rigid
 from .units import ROOM_TEMPERATURE, in_kind, magnitude, positive_magnitude, thermal_energy
 
 

@@ -5,8 +5,7 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from polystretch.arrays import Array
-
+from ..arrays import Array
 from .physical import PhysicalChain
 
 
@@ -60,7 +59,7 @@ class FitResult:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The data, the curve and the residuals, as a matplotlib figure that is saved if `path` is given."""
-        from polystretch.plots import fit_figure, save
+        from ..plots import fit_figure, save
 
         figure = fit_figure({"": self})
         if path is not None:

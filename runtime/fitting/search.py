@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from polystretch.arrays import Array
-from polystretch.trust import warn
-
+from ..arrays import Array
+from ..trust import warn
 from .model import Model
 
 _MOST_SEARCH_POINTS = 2000  # longer curves are averaged down to this until the last few steps

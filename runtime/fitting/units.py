@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy.constants import Boltzmann
 
-from polystretch.models import checks
+from ..models import checks
 
 ROOM_TEMPERATURE = 298.15
 

@@ -8,12 +8,13 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from polystretch.arrays import Array
-from polystretch.curves.response import Response
-from polystretch.curves.solved import term_sizes
 from polystretch.derive.laplace import laplace_series
 from polystretch.derive.symbols import eta, stretch
-from polystretch.models.formula import parse
+
+from ..arrays import Array
+from ..curves.response import Response
+from ..curves.solved import term_sizes
+from ..models.formula import parse
 
 _NAMES = dict.fromkeys(("eta", "η"), eta) | dict.fromkeys(
     ("stretch", "lambda", "lambda_", "lamda", "lam", "λ"), stretch

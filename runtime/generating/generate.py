@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.chain import Chain
-from polystretch.curves.asymptotic import rounded_shape
-from polystretch.curves.curve import report_errors
-from polystretch.curves.solved import series_response
-from polystretch.exact.link_weight import MAX_ORDER
-from polystretch.files import check_writable, write_atomically
-from polystretch.models import checks
-from polystretch.models.joints import Joint
-from polystretch.models.links import Extensible, Harmonic
-
+from ..chain import Chain
+from ..curves.asymptotic import rounded_shape
+from ..curves.curve import report_errors
+from ..curves.solved import series_response
+from ..exact.link_weight import MAX_ORDER
+from ..files import check_writable, write_atomically
+from ..models import checks
+from ..models.joints import Joint
+from ..models.links import Extensible, Harmonic
 from .tabulate import QUANTITIES, tabulate
 
 _COVARIANCE_NODES = 49

@@ -13,12 +13,12 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from polystretch.arrays import Array, real_array
-from polystretch.curves.response import POWERS, Response
-from polystretch.curves.solved import derivatives, term_sizes
-from polystretch.exact import jets
-from polystretch.exact.link_weight import series_of_power_sums
-from polystretch.models import checks
+from ..arrays import Array, real_array
+from ..curves.response import POWERS, Response
+from ..curves.solved import derivatives, term_sizes
+from ..exact import jets
+from ..exact.link_weight import series_of_power_sums
+from ..models import checks
 
 BLOCKS = 32  # for the jackknife; each must be long beside the simulation's correlation time
 _FEWEST_SAMPLES = 10 * BLOCKS

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
-from polystretch.arrays import Array
-from polystretch.curves.response import POWERS, Response, Table
+from ..arrays import Array
+from ..curves.response import POWERS, Response, Table
 
 QUANTITIES = ("free_energy", "extension", "compliance")
 _TERMS = 8

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from polystretch.arrays import Array
+from ..arrays import Array
 
 
 def parse_energy(formula: Any, variable: str, name: str) -> Any:

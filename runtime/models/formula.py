@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from polystretch.arrays import Array
+from ..arrays import Array
 
 MAX_LENGTH = 2000
 _MAX_EXPONENT = 200

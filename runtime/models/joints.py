@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.arrays import Array
 from polystretch.generated import energies
 
+from ..arrays import Array
 from . import checks
 from .energy import evaluate_energy, parse_energy
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from polystretch.fitting.units import magnitude
+from ..fitting.units import magnitude
 
 # Pint would also read "PN" as petanewtons and "uM" as micromolar, so it is given only these.
 UNITS = {"extension": ("pm", "Å", "nm", "um", "mm", "cm", "m"), "force": ("fN", "pN", "nN", "uN", "mN", "N")}

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from polystretch.arrays import Array
-
+from ..arrays import Array
 from .cells import SPACE, Cells, read_cells
 from .header import UNITS, Heading, known_unit, read_heading, scale
 from .layout import Layout, filled_width, find_layout, is_comment

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from polystretch.arrays import Array
-from polystretch.chain import Chain
-from polystretch.exact.quadrature import gauss
-from polystretch.models.joints import (
+from ..arrays import Array
+from ..chain import Chain
+from ..exact.quadrature import gauss
+from ..models.joints import (
     FreelyJointed,
     FreelyRotating,
     HinderedRotation,
@@ -15,8 +15,8 @@ from polystretch.models.joints import (
     RotationalIsomeric,
     WormLike,
 )
-from polystretch.models.links import Harmonic
-from polystretch.progress import Progress
+from ..models.links import Harmonic
+from ..progress import Progress
 
 Columns = dict[str, Array]
 

@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from polystretch.arrays import Array
-from polystretch.plots import EXTENSION_LABEL, FORCE_LABEL, new_axes
-
+from ..arrays import Array
+from ..plots import EXTENSION_LABEL, FORCE_LABEL, new_axes
 from .calculations import Columns
 
 _ERROR_LABELS = (r"link stiffness $\kappa$", r"relative error $e$")

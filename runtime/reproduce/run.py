@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from polystretch.derive.proofs import Proof, prove
-from polystretch.files import write_atomically
-from polystretch.models.joints import Joint
-from polystretch.plots import encode
-from polystretch.progress import Progress
-from polystretch.tables import as_csv
 
+from ..files import write_atomically
+from ..models.joints import Joint
+from ..plots import encode
+from ..progress import Progress
+from ..tables import as_csv
 from . import calculations, figures
 from .report import report
 

@@ -7,8 +7,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
-from polystretch.models import checks
-
+from ..models import checks
 from .sums import Sums
 
 # Takes the index of the first chain, and a count. It must be picklable, to reach another process.

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.files import check_writable, write_atomically
-
+from ..files import check_writable, write_atomically
 from .sums import Sums
 
 FORMAT = "polystretch checkpoint"

@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from polystretch.arrays import Array
-from polystretch.models import checks
-
+from ..arrays import Array
+from ..models import checks
 from .driver import Request
 from .job import Job
 from .sums import Sums

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystretch.arrays import Array, real_array
-from polystretch.models import checks
-from polystretch.models.joints import Joint
-from polystretch.models.links import Link
-from polystretch.progress import Progress, stages
-from polystretch.trust import warn
-
+from ..arrays import Array, real_array
+from ..models import checks
+from ..models.joints import Joint
+from ..models.links import Link
+from ..progress import Progress, stages
+from ..trust import warn
 from .blocks import Draw, run_blocks, thread_count
 from .checkpoint import Checkpoint
 from .job import Job

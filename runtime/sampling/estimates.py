@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystretch.arrays import Array, Values, like
 from polystretch.generated import general_theory
-from polystretch.models import checks
-from polystretch.trust import warn
 
+from ..arrays import Array, Values, like
+from ..models import checks
+from ..trust import warn
 from .checkpoint import Checkpoint
 from .driver import Request, spread
 from .sums import Sums

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.arrays import Array
-from polystretch.exact.blas import one_thread
-from polystretch.models.joints import Joint
-from polystretch.models.links import Extensible, Link
-
+from ..arrays import Array
+from ..exact.blas import one_thread
+from ..models.joints import Joint
+from ..models.links import Extensible, Link
 from .kernels import is_direct, load_kernel
 from .proposal import direction_tables, stretch_tables
 from .sums import Sums

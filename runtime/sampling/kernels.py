@@ -14,9 +14,9 @@ from types import ModuleType
 
 import platformdirs
 
-from polystretch.files import write_atomically
-from polystretch.models.joints import FreelyJointed, FreelyRotating, Joint, RotationalIsomeric, WormLike
-from polystretch.models.links import Extensible, Harmonic, Link, Rigid
+from ..files import write_atomically
+from ..models.joints import FreelyJointed, FreelyRotating, Joint, RotationalIsomeric, WormLike
+from ..models.links import Extensible, Harmonic, Link, Rigid
 
 
 def is_direct(joint: Joint, sampler: str) -> bool:

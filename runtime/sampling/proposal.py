@@ -13,13 +13,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_softmax
 
-from polystretch.arrays import Array
-from polystretch.exact import link_weight
-from polystretch.exact.angles import bending_measure
 from polystretch.generated.frames import in_next_frame
-from polystretch.models.joints import FreelyJointed, Joint, RotationalIsomeric
-from polystretch.models.links import Extensible, Link
 
+from ..arrays import Array
+from ..exact import link_weight
+from ..exact.angles import bending_measure
+from ..models.joints import FreelyJointed, Joint, RotationalIsomeric
+from ..models.links import Extensible, Link
 from .alias import alias_tables
 
 _MOST_ENTRIES = 2**22  # in all of a chain's tables together
