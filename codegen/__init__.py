@@ -2,8 +2,11 @@
 
 | stage | module | takes | gives |
 |---|---|---|---|
+| intake | `intake` | text, or SymPy in any symbols | a checked ln Z, and its parameters in order |
 | small-force series | `series` | a closed-form ln Z | its Taylor coefficients, as assignments |
 | stable form | `stable` | a closed-form ln Z | that series, and a large-force form that cannot overflow |
+| composed form | `regular`, `panels`, `composed` | any other ln Z | assignments that are stable part by part |
+| measuring | `measuring` | an evaluator | its error against mpmath |
 | printing | `printing` | expressions | lines of Python, with common subexpressions named |
 | elementary functions | `approximations` | mpmath | polynomials that let numba vectorise exp, log, cos, erfc |
 | rendering | `evaluators`, `formulas`, `kernels` | the above | a module, through a template in `templates/` |

@@ -16,6 +16,7 @@ _SPELLING = {
     "numpy": {"erfc": "erfc", "Abs": "np.abs"},
     "numba": {"_erfc": "_erfc", "exp": "_exp", "log": "_log", "cos": "_cos", "sin": "_sin", "Abs": "abs"},
 }
+_CHOICE = {"numpy": "np.where({test}, {then}, {otherwise})"}
 BACKENDS = tuple(_SPELLING)
 
 
@@ -25,6 +26,7 @@ class Printer(NumPyPrinter):
     def __init__(self, backend: str) -> None:
         super().__init__({"strict": True})
         self._spelling = _SPELLING[backend]
+        self._choice = _CHOICE.get(backend, "({then} if {test} else {otherwise})")
 
     def _print(self, expression: Any, **settings: Any) -> str:
         name = type(expression).__name__
@@ -37,6 +39,11 @@ class Printer(NumPyPrinter):
 
     def _print_UnevaluatedExpr(self, wrapper: sp.UnevaluatedExpr) -> str:
         return self._print(wrapper.args[0])
+
+    def _print_Piecewise(self, choice: sp.Piecewise) -> str:
+        (then, condition), (otherwise, _) = choice.args
+        test = f"{self._print(condition.lhs)} {condition.rel_op} {self._print(condition.rhs)}"
+        return self._choice.format(test=test, then=self._print(then), otherwise=self._print(otherwise))
 
     def _print_Float(self, number: sp.Float) -> str:
         return repr(float(number))

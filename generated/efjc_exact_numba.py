@@ -19,6 +19,10 @@ __all__ = ["compliance", "extension", "force", "free_energy"]
 Array = NDArray[np.float64]
 Values = Any  # a float or an array
 
+# A bound on the relative error found against mpmath, on a grid over the ranges in MEASURED.
+ACCURACY = 1e-12
+MEASURED = {'eta': (1e-09, 1000000.0), 'kappa': (1.0, 100000000.0)}
+
 _LATEST_SWITCH = 1.0  # no series is used above this force
 
 _MOST_ITERATIONS = 2200  # enough to bisect across every float
@@ -299,7 +303,7 @@ def _large_extension(eta: Values, kappa: Values) -> Values:
     t12 = t11*t8
     t13 = _exp(-2*eta)
     return (
-        eta*p0 + 1 + (-p4*t10*t13*t8 + p4*t3*t6 + t11*t13 - 2*t12*t13 - t7 + 2)/(t12*t13 + t3*(2 - t7))
+        eta*p0 + 1 + (-p4*t10*t13*t8 + p4*t3*t6 + t11*t13 - 2*t12*t13 - t7 + 2)/(t12*t13 - t3*(t7 - 2))
         - 1/eta
     )
 
@@ -422,8 +426,8 @@ def _large_free_energy(eta: Values, kappa: Values) -> Values:
     t10 = p2 + t9
     t11 = -p2 + t9
     return (
-        -(eta**2*p4 + eta + p0 - _log(eta) + _log((2 - _erfc(p1*t10, _exp(-1/2*t10**2)))*(eta + kappa) + (eta
-        - kappa)*_erfc(p1*t11, _exp(-1/2*t11**2))*_exp(-2*eta)))
+        -(eta**2*p4 + eta + p0 - _log(eta) + _log((eta - kappa)*_erfc(p1*t11, _exp(-1/2*t11**2))*_exp(-2*eta)
+        - (eta + kappa)*(_erfc(p1*t10, _exp(-1/2*t10**2)) - 2)))
     )
 
 
@@ -523,34 +527,36 @@ def _each_force(x: Array, kappa: Array, out: Array) -> None:
         out[n] = _one_force(x[n], kappa[n])
 
 
-def _apply(fill: Callable[..., None], each: Callable[..., None], x: ArrayLike, kappa: ArrayLike) -> Values:
-    x, kappa = np.asarray(x, dtype=np.float64), np.asarray(kappa, dtype=np.float64)
-    out = np.empty(np.broadcast_shapes(x.shape, kappa.shape))
+def _apply(fill: Callable[..., None], each: Callable[..., None], x: ArrayLike, *parameters: ArrayLike) -> Values:
+    x, values = np.asarray(x, dtype=np.float64), [np.asarray(p, dtype=np.float64) for p in parameters]
+    shape = np.broadcast_shapes(*[p.shape for p in values]) if len(values) > 1 else values[0].shape
+    out = np.empty(np.broadcast_shapes(x.shape, shape))
     flat = np.broadcast_to(x, out.shape).ravel()
-    if kappa.ndim:
-        each(flat, np.broadcast_to(kappa, out.shape).ravel(), out.reshape(-1))
+    if shape:
+        each(flat, *[np.broadcast_to(p, out.shape).ravel() for p in values], out.reshape(-1))
     else:
-        fill(flat, _checked.py_func(kappa), out.reshape(-1))
+        fill(flat, _checked.py_func(values[0]), *map(float, values[1:]), out.reshape(-1))
     return out if out.ndim else float(out)
 
 
-def _jitted(one: Any, fill: Any, each: Any, x: Any, kappa: Any) -> Callable[..., Values]:
+def _jitted(one: Any, fill: Any, each: Any, x: Any, *parameters: Any) -> Callable[..., Values]:
     """The implementation that suits these numba types."""
-    if isinstance(x, types.Number) and isinstance(kappa, types.Number):
+    scalars = all(isinstance(p, types.Number) for p in parameters)
+    if scalars and isinstance(x, types.Number):
         return one
 
-    def for_one_kappa(x: Array, kappa: float) -> Array:
+    def for_scalars(x: Array, kappa: float) -> Array:
         out = np.empty(x.shape)
         fill(x.astype(np.float64).ravel(), _checked(kappa), out.reshape(-1))
         return out
 
-    def for_many(x: Values, kappa: Array) -> Array:
-        x_wide, kappa_wide = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(kappa, np.float64))
-        out = np.empty(x_wide.shape)
-        each(x_wide.flatten(), kappa_wide.flatten(), out.reshape(-1))
+    def for_arrays(x: Values, kappa: Values) -> Array:
+        wide = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(kappa, np.float64))
+        out = np.empty(wide[0].shape)
+        each(wide[0].flatten(), wide[1].flatten(), out.reshape(-1))
         return out
 
-    return njit(for_one_kappa if isinstance(kappa, types.Number) else for_many)
+    return njit(for_scalars if scalars else for_arrays)
 
 
 def extension(eta: ArrayLike, kappa: ArrayLike) -> Values:
@@ -560,8 +566,8 @@ def extension(eta: ArrayLike, kappa: ArrayLike) -> Values:
 
 @overload(extension, strict=False)
 def _extension_in_jitted_code(eta: Any, kappa: Any) -> Callable[..., Values]:
-    chosen = _jitted(_one_extension, _fill_extension, _each_extension, eta, kappa)
-    return lambda eta, kappa: chosen(eta, kappa)
+    _chosen = _jitted(_one_extension, _fill_extension, _each_extension, eta, kappa)
+    return lambda eta, kappa: _chosen(eta, kappa)
 
 
 def compliance(eta: ArrayLike, kappa: ArrayLike) -> Values:
@@ -571,8 +577,8 @@ def compliance(eta: ArrayLike, kappa: ArrayLike) -> Values:
 
 @overload(compliance, strict=False)
 def _compliance_in_jitted_code(eta: Any, kappa: Any) -> Callable[..., Values]:
-    chosen = _jitted(_one_compliance, _fill_compliance, _each_compliance, eta, kappa)
-    return lambda eta, kappa: chosen(eta, kappa)
+    _chosen = _jitted(_one_compliance, _fill_compliance, _each_compliance, eta, kappa)
+    return lambda eta, kappa: _chosen(eta, kappa)
 
 
 def free_energy(eta: ArrayLike, kappa: ArrayLike) -> Values:
@@ -582,8 +588,8 @@ def free_energy(eta: ArrayLike, kappa: ArrayLike) -> Values:
 
 @overload(free_energy, strict=False)
 def _free_energy_in_jitted_code(eta: Any, kappa: Any) -> Callable[..., Values]:
-    chosen = _jitted(_one_free_energy, _fill_free_energy, _each_free_energy, eta, kappa)
-    return lambda eta, kappa: chosen(eta, kappa)
+    _chosen = _jitted(_one_free_energy, _fill_free_energy, _each_free_energy, eta, kappa)
+    return lambda eta, kappa: _chosen(eta, kappa)
 
 
 def force(gamma: ArrayLike, kappa: ArrayLike) -> Values:
@@ -593,5 +599,5 @@ def force(gamma: ArrayLike, kappa: ArrayLike) -> Values:
 
 @overload(force, strict=False)
 def _force_in_jitted_code(gamma: Any, kappa: Any) -> Callable[..., Values]:
-    chosen = _jitted(_one_force, _fill_force, _each_force, gamma, kappa)
-    return lambda gamma, kappa: chosen(gamma, kappa)
+    _chosen = _jitted(_one_force, _fill_force, _each_force, gamma, kappa)
+    return lambda gamma, kappa: _chosen(gamma, kappa)

@@ -33,9 +33,9 @@ def _power(base: sp.Expr, exponent: sp.Expr, name: str) -> sp.Expr:
     return base**exponent
 
 
-def _build(node: ast.AST, names: dict[str, sp.Expr], name: str) -> sp.Expr:
+def _build(node: ast.AST, names: dict[str, sp.Expr], name: str, functions: dict[str, Any]) -> sp.Expr:
     def build(child: ast.AST) -> sp.Expr:
-        return _build(child, names, name)
+        return _build(child, names, name, functions)
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
@@ -52,15 +52,17 @@ def _build(node: ast.AST, names: dict[str, sp.Expr], name: str) -> sp.Expr:
             return _power(build(left), build(right), name)
         case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](build(left), build(right))
-        case ast.Call(func=ast.Name(id=word), args=[argument], keywords=[]) if word in FUNCTIONS:
+        case ast.Call(func=ast.Name(id=word), args=[*orders, argument], keywords=[]) if word in functions and len(
+            orders
+        ) == (word == "besseli"):
             inside = build(argument)
             if any(abs(c) > 1e4 for term in sp.Add.make_args(inside) for c in _log_multiples(term)):
                 raise ValueError(f"{name} holds a number that is too large")
             if inside.is_number and not abs(complex(inside)) < 1e300:
                 raise ValueError(f"{name} holds a number that is too large")
-            return FUNCTIONS[word](inside)
-        case ast.Name(id=word) | ast.Call(func=ast.Name(id=word)) if word not in FUNCTIONS:
-            raise ValueError(f"{name} holds the unknown name {word!r}; it may use {', '.join([*names, *FUNCTIONS])}")
+            return functions[word](*map(build, orders), inside)
+        case ast.Name(id=word) | ast.Call(func=ast.Name(id=word)) if word not in functions:
+            raise ValueError(f"{name} holds the unknown name {word!r}; it may use {', '.join([*names, *functions])}")
     raise ValueError(
         f"{name} cannot hold {ast.unparse(node)!r:.60}; use numbers, + - * / **, and functions of one argument"
     )
@@ -71,7 +73,9 @@ def _log_multiples(term: sp.Expr) -> list[sp.Expr]:
     return [term.as_coeff_Mul()[0]] if term.has(sp.log) else []
 
 
-def parse(formula: Any, variables: tuple[sp.Symbol, ...], name: str) -> sp.Expr:
+def parse(
+    formula: Any, variables: tuple[sp.Symbol, ...], name: str, more_functions: dict[str, Any] | None = None
+) -> sp.Expr:
     """The formula as an expression in `variables`. Symbols are matched by name, and numbers made exact."""
     names = {str(symbol): symbol for symbol in variables} | _CONSTANTS
     if isinstance(formula, sp.Expr):
@@ -84,7 +88,7 @@ def parse(formula: Any, variables: tuple[sp.Symbol, ...], name: str) -> sp.Expr:
         raise ValueError(f"{name} is longer than the limit of {MAX_LENGTH} characters")
     try:
         tree = ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval")
-        expression = _build(tree.body, names, name)
+        expression = _build(tree.body, names, name, FUNCTIONS | (more_functions or {}))
     except (SyntaxError, RecursionError, MemoryError, OverflowError, TypeError):
         raise ValueError(f"{name} is not a formula that can be read: {formula!r:.80}") from None
     if expression.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo):

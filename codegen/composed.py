@@ -1,0 +1,225 @@
+"""A stable form of any ln Z, composed part by part: straight-line assignments that need only libm.
+
+Each part is carried as exp(growth) × rest, with two derivatives of both, so nothing overflows. Its rise from
+zero force is carried too, so the free energy keeps its digits. Parts change form by their own arguments, and
+so hold for any parameters.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+from polystretch.derive.symbols import eta
+
+from .intake import HYPERBOLIC, SMOOTH
+from .panels import JOIN, Panel, far_panels, near_panels
+from .regular import Bessel, regular, split_by_parameters
+from .series import Assignments
+
+Triple = tuple[sp.Expr, ...]  # a value and its two derivatives
+_ZERO, _ONE, _HALF = sp.S.Zero, sp.S.One, sp.S.Half
+_FLAT = (_ZERO, _ZERO, _ZERO)
+
+
+@dataclass(frozen=True)
+class Part:
+    """exp(growth) × rest. It is `zero` at zero force, and `rise` more than that here, unless that overflows."""
+
+    growth: Triple
+    rest: Triple
+    zero: sp.Expr
+    rise: sp.Expr
+
+
+class _Composer:
+    def __init__(self) -> None:
+        self.symbols: dict[sp.Expr, sp.Symbol] = {}
+        self.parts: dict[sp.Expr, Part] = {}
+
+    def name(self, value: sp.Expr) -> sp.Expr:
+        value = sp.sympify(value)
+        return value if value.is_Atom else self.symbols.setdefault(value, sp.Symbol(f"t{len(self.symbols)}"))
+
+    def names(self, *values: sp.Expr) -> Triple:
+        return tuple(map(self.name, values))
+
+    def below(self, size: sp.Expr, bound: sp.Expr, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+        """`then` where size < bound, and `otherwise` elsewhere, NaN included."""
+        size, bound, then, otherwise = self.names(size, bound, then, otherwise)
+        if then == otherwise or size in (sp.nan, sp.zoo):
+            return otherwise
+        return self.name(sp.Piecewise((then, size < bound), (otherwise, True)))
+
+    def make(self, growth: Triple, rest: Triple, zero: sp.Expr, rise: sp.Expr) -> Part:
+        return Part(self.names(*growth), self.names(*rest), *self.names(zero, rise))
+
+    def plain(self, part: Part) -> Triple:
+        """The value and its derivatives, with the growth multiplied in."""
+        (g, g1, g2), (v, v1, v2) = part.growth, part.rest
+        scale = self.name(sp.exp(g))
+        return self.names(scale * v, scale * (v1 + g1 * v), scale * (v2 + 2 * g1 * v1 + (g1**2 + g2) * v))
+
+    def add(self, a: Part, b: Part) -> Part:
+        """The larger term gives its growth to the sum, so that the derivatives do not cancel."""
+        sizes = [p.growth[0] + sp.log(abs(p.rest[0])) for p in (a, b)]
+        growth = a.growth
+        if a.growth != b.growth:
+            growth = tuple(self.below(sizes[0], sizes[1], y, x) for x, y in zip(a.growth, b.growth, strict=True))
+        terms = []
+        for part in (a, b):
+            g, g1, g2 = self.names(*(x - y for x, y in zip(part.growth, growth, strict=True)))
+            capped = self.below(700, g, 700, g)  # reached only by a term whose weight is zero
+            terms.append(self.plain(Part((capped, g1, g2), part.rest, _ZERO, _ZERO)))
+        return self.make(growth, tuple(x + y for x, y in zip(*terms, strict=True)), a.zero + b.zero, a.rise + b.rise)
+
+    def multiply(self, a: Part, b: Part) -> Part:
+        (u, u1, u2), (v, v1, v2) = a.rest, b.rest
+        growth = self.names(*(x + y for x, y in zip(a.growth, b.growth, strict=True)))
+        rest = self.names(u * v, u1 * v + u * v1, u2 * v + 2 * u1 * v1 + u * v2)
+        zero = self.name(a.zero * b.zero)
+        rise = a.rise * self.plain(b)[0] + a.zero * b.rise
+        if a.rise != 0:
+            rise = self.below(abs(a.growth[0]) + abs(b.growth[0]), 5, rise, sp.exp(growth[0]) * rest[0] - zero)
+        return self.make(growth, rest, zero, rise)
+
+    def power(self, base: Part, p: sp.Expr) -> Part:
+        if base.zero == 0 and not (p.is_Integer and p > 0):
+            raise ValueError(
+                "ln Z is 0/0 at zero force in a way that cannot be taken apart; write it with factors that are "
+                "finite there, such as sinh(x)/x, x*coth(x) and besseli(n, x)/x**n"
+            )
+        v, v1, v2 = base.rest
+        growth = self.names(*(p * g for g in base.growth))
+        if p.is_Integer and p > 0:
+            rest = (v**p, p * v ** (p - 1) * v1, p * v ** (p - 1) * v2 + p * (p - 1) * v ** (p - 2) * v1**2)
+        else:
+            value, slope = self.names(v**p, v1 / v)
+            rest = (value, p * value * slope, p * value * (v2 / v + (p - 1) * slope**2))
+        zero = self.name(base.zero**p)
+        rise = sp.exp(growth[0]) * rest[0] - zero
+        if base.zero != 0:
+            ratio = self.name(base.rise / base.zero)
+            rise = self.below(abs(ratio), _HALF, zero * expm1(p * log1p(ratio)), rise)
+        return self.make(growth, rest, zero, rise)
+
+    def logarithm(self, inside: Part) -> Part:
+        if inside.zero == 0:
+            raise ValueError("ln Z holds the logarithm of something that vanishes at zero force")
+        (g, g1, g2), (v, v1, v2) = inside.growth, inside.rest
+        slope, ratio = self.names(v1 / v, inside.rise / inside.zero)
+        rise = self.below(abs(ratio), _HALF, log1p(ratio), g + sp.log(v / inside.zero))
+        zero = self.name(sp.log(abs(inside.zero)))
+        return self.make(_FLAT, (zero + rise, g1 + slope, g2 + (v2 / v - slope**2)), zero, rise)
+
+    def smooth(self, function: type[sp.Function], inside: Part) -> Part:
+        x, x1, x2 = self.plain(inside)
+        slope, curvature = (sp.Lambda(eta, function(eta).diff(eta, n)) for n in (1, 2))
+        # A short rise is the integral of the slope, by Gauss's three points.
+        points = ((_HALF - sp.sqrt(15) / 10, 5), (_HALF, 8), (_HALF + sp.sqrt(15) / 10, 5))
+        mean = sum(w * slope(self.name(inside.zero + float(at) * inside.rise)) for at, w in points) / 18
+        value, zero = self.names(*(function(at).replace(sp.erf, lambda z: 1 - sp.erfc(z)) for at in (x, inside.zero)))
+        short = sp.Float(0.01)
+        rise = self.below(abs(inside.rise), short, inside.rise * mean, value - zero)
+        value = self.below(abs(inside.rise), short, zero + rise, value)
+        return self.make(_FLAT, (value, slope(x) * x1, slope(x) * x2 + curvature(x) * x1**2), zero, rise)
+
+    def interpolate(self, panels: list[Panel], variable: sp.Expr) -> Triple:
+        chosen: Triple = ()
+        for panel in reversed(panels):
+            t = self.name((2 * variable - (panel.low + panel.high)) / (panel.high - panel.low))
+            values = []
+            for polynomial in panel.polynomials:
+                total = sp.Float(polynomial[0])
+                for n, coefficient in enumerate(polynomial[1:], start=1):
+                    total = total * t + coefficient
+                    total = total if n % 3 else self.name(total)  # three terms fill a line
+                values.append(total)
+            pairs = zip(values, chosen or values, strict=True)
+            chosen = tuple(self.below(variable, sp.Float(panel.high), here, beyond) for here, beyond in pairs)
+        return chosen
+
+    def fitted(self, function: sp.Expr, rate: sp.Expr, grows: bool = False, far: Triple = ()) -> Part:
+        """An even function of x = rate × η, written in `eta`. If it `grows`, that is as exp(x)."""
+        rate = self.name(abs(rate))
+        zero, inner = near_panels(function)
+        powers, outer = ([], []) if far else far_panels(function * sp.exp(-eta) if grows else function)
+        x = self.name(rate * eta)
+        rise, slope, curvature = self.interpolate(inner, self.name(x**2))
+        near = (zero + x**2 * rise, x * slope, curvature)
+        if far:
+            far = tuple(value.subs(eta, x) for value in far)
+        else:
+            far = tuple(v * x**p for v, p in zip(self.interpolate(outer, self.name(1 / x)), powers, strict=True))
+        growth = (self.below(x, JOIN, 0, x), self.below(x, JOIN, 0, rate), _ZERO) if grows else _FLAT
+        rest = tuple(rate**n * self.below(x, JOIN, near[n], far[n]) for n in range(3))
+        rise = self.below(x, JOIN, x**2 * rise, sp.exp(growth[0]) * rest[0] - zero)
+        return self.make(growth, rest, sp.Rational(zero), rise)
+
+    def bessel(self, order: sp.Expr, rate: sp.Expr) -> Part:
+        function = sp.gamma(order + 1) * sp.besseli(order, eta) / (eta / 2) ** order
+        far: Triple = ()
+        if abs(order) == _HALF:  # cosh x and sinh x / x, whose exponentially small parts can matter
+            scaled = (1 + sp.exp(-2 * eta)) / 2 if order < 0 else (1 - sp.exp(-2 * eta)) / (2 * eta)
+            far = tuple(scaled.diff(eta, n) for n in range(3))
+        return self.fitted(function, rate, grows=True, far=far)
+
+    def part(self, node: sp.Expr) -> Part:
+        if node not in self.parts:
+            self.parts[node] = self._part(node)
+        return self.parts[node]
+
+    def _part(self, node: sp.Expr) -> Part:
+        if not node.has(eta):
+            if node.has(sp.besseli):
+                raise ValueError("the argument of besseli must be eta times a constant")
+            node = node.replace(sp.erf, lambda z: 1 - sp.erfc(z))
+            value = self.name(node.replace(lambda f: isinstance(f, HYPERBOLIC[3:]), lambda f: f.rewrite(sp.tanh)))
+            return Part(_FLAT, (value, _ZERO, _ZERO), value, _ZERO)
+        if node == eta:
+            return Part(_FLAT, (eta, _ONE, _ZERO), _ZERO, eta)
+        if node.is_Add or node.is_Mul:
+            fixed, varying = node.as_independent(eta, as_Add=node.is_Add)
+            pieces = [fixed] * (fixed != node.func.identity) + list(node.func.make_args(varying))
+            return reduce(self.add if node.is_Add else self.multiply, map(self.part, pieces))
+        if isinstance(node, Bessel):
+            return self.bessel(node.args[0], node.args[1] / eta)
+        if node.is_Pow and not node.exp.has(eta):
+            return self.power(self.part(node.base), self.part(node.exp).zero)
+        if node.is_Pow or isinstance(node, sp.exp):
+            exponent = self.part(node.exp * sp.log(node.base))
+            zero = self.name(sp.exp(exponent.zero))
+            return self.make(self.plain(exponent), (_ONE, _ZERO, _ZERO), zero, zero * expm1(exponent.rise))
+        if isinstance(node, sp.log):
+            return self.logarithm(self.part(node.args[0]))
+        if isinstance(node, SMOOTH):
+            return self.smooth(node.func, self.part(node.args[0]))
+        raise ValueError(f"ln Z cannot hold {type(node).__name__} of the force")
+
+    def needed_for(self, result: sp.Expr) -> Assignments:
+        needed, kept = set(result.free_symbols), []
+        for value, symbol in reversed(self.symbols.items()):
+            if symbol in needed:
+                needed |= value.free_symbols
+                kept.append((symbol, value))
+        return [*reversed(kept), (sp.Symbol("result"), result)]
+
+
+def compose(log_z: sp.Expr) -> dict[str, Assignments]:
+    """For each quantity, assignments in order, the last of which is its value at a force of 0 or more."""
+    composer = _Composer()
+    groups, remainder = split_by_parameters(log_z)
+    terms = []
+    for weight, rate, function in groups:
+        try:
+            terms.append(composer.multiply(composer.part(weight), composer.fitted(function, rate)))
+        except ArithmeticError:
+            remainder += weight * function.subs(eta, rate * eta)
+    try:
+        terms += [composer.part(term) for term in sp.Add.make_args(regular(remainder)) if term.has(eta)]
+    except ArithmeticError as error:
+        raise ValueError(f"a Bessel function in ln Z cannot be approximated: {error}") from None
+    slope, curvature = (sp.Add(*(composer.plain(term)[n] for term in terms)) for n in (1, 2))
+    results = {"extension": slope, "compliance": curvature, "free_energy": -sp.Add(*(term.rise for term in terms))}
+    return {name: composer.needed_for(value) for name, value in results.items()}

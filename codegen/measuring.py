@@ -1,0 +1,132 @@
+"""How far an evaluator is from its ln Z in mpmath, over a grid of forces and parameter values."""
+
+import math
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from polystretch.derive.symbols import eta
+
+from .intake import ClosedForm
+
+QUANTITIES = ("free_energy", "extension", "compliance")
+DIGITS = 90
+BEST = 1e-12  # no smaller figure is recorded, so that the last bits of a machine's libm cannot change a module
+POOR = 1e-10
+_NEGLIGIBLE = 1e-30  # smaller values are judged by their absolute error: differences cannot resolve them
+# Closest where forms hand over to one another.
+_FORCES = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.13, 0.29, 0.43, 0.61, 0.97, 1.31, 2.1, 3.7, 7.3, 13, 29, 97, 1e3, 3e4, 1e6)
+_STIFFNESSES = (31.0, 1.0, 1e3, 1e5, 1e8)
+_OTHERS = (0.7, 1.9, -0.4, 0.0, 1e-3, 23.0, -3.1)
+
+Point = tuple[float, ...]  # the force, then the parameters
+
+
+def derivatives(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any, Any]:
+    """A value and its two derivatives. At `DIGITS` digits, central differences leave over 30."""
+    step = mp.mpf(10) ** -19
+    below, at, above = function(x - step), function(x), function(x + step)
+    return at, (above - below) / (2 * step), (above - 2 * at + below) / step**2
+
+
+def at_zero(function: Callable[[Any], Any]) -> Any:
+    """The limit at zero force, where a formula is often 0/0. None if there is no finite limit."""
+    with mp.workdps(2 * DIGITS + 40):
+        near, nearer = function(mp.mpf(10) ** -27), function(mp.mpf(10) ** -30)
+        return nearer if abs(near - nearer) < 1e-12 * (1 + abs(near)) else None
+
+
+def _settings(names: tuple[str, ...]) -> list[Point]:
+    """Each parameter takes each of its values, in turn with the others and then in seeded mixtures."""
+    choices = [_STIFFNESSES if name == "kappa" else _OTHERS for name in names]
+    rows = [
+        tuple(values[(row + n) % len(values)] for n, values in enumerate(choices))
+        for row in range(max(map(len, choices), default=1))
+    ]
+    draw = random.Random(0).random
+    rows += [tuple(values[int(draw() * len(values))] for values in choices) for _ in range(14)]
+    # Some formulas are real only for positive parameters.
+    rows += [tuple(abs(value) or 1.3 for value in row) for row in rows[:3]]
+    return list(dict.fromkeys(rows))
+
+
+def _curve(log_z: Callable[..., Any], setting: Point) -> Iterator[tuple[Point, list[float]]]:
+    """The quantities at each force where ln Z is real. A parameter of zero is taken as a limit."""
+    function, nearer = (partial(log_z, *(mp.mpf(value or tiny) for value in setting)) for tiny in (1e-70, 1e-75))
+    probe = mp.mpf(0.37)
+    value = function(probe)
+    if abs(value - nearer(probe)) > 1e-20:
+        return
+    if abs(mp.re(value - function(-probe))) > 1e-40 * (1 + abs(value)):
+        raise ValueError("ln Z must be even in eta: reversing the force cannot change it")
+    zero = at_zero(function)
+    if zero is None:
+        return
+    for force in _FORCES:
+        value, slope, curvature = derivatives(function, mp.mpf(force))
+        values = (zero - value, slope, curvature)
+        if all(abs(v) < 1e300 and abs(mp.im(v)) < _NEGLIGIBLE for v in values):
+            yield (force, *setting), [float(mp.re(v)) for v in values]
+
+
+def reference(form: ClosedForm) -> dict[Point, list[float]]:
+    """The `QUANTITIES` in mpmath, at each point of the grid where they exist."""
+    for node in form.log_z.atoms(sp.Function, sp.Pow):
+        inside = node.exp if node.is_Pow else node.args[-1]
+        growing = (sp.exp, sp.sinh, sp.cosh, sp.besseli)
+        if not isinstance(node, sp.log) and inside.has(eta):
+            bare = inside.replace(sp.log, lambda _: sp.Dummy())
+            if any(part.has(eta) for part in bare.atoms(*growing)):
+                raise ValueError("ln Z holds an exponential of the force inside another function than a logarithm")
+    log_z = sp.lambdify((*form.parameters, eta), form.log_z, "mpmath", cse=True)
+    values: dict[Point, list[float]] = {}
+    with mp.workdps(DIGITS):
+        for setting in _settings(form.names):
+            try:
+                values.update(_curve(log_z, setting))
+            except (ArithmeticError, mp.libmp.NoConvergence):
+                continue  # a pole at these parameters
+    if not values:
+        raise ValueError("ln Z must be real, and finite at zero force, and was not for any parameters tried")
+    return values
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The greatest relative error, the range measured, and where the error is poor, if anywhere."""
+
+    error: float
+    ranges: dict[str, tuple[float, float]]
+    poor: str
+
+    @property
+    def figure(self) -> float:
+        """The error, rounded up to a power of ten."""
+        return float(f"1e{math.ceil(math.log10(max(self.error, BEST)))}") if self.error < 1 else math.inf
+
+
+def measure(source: str, names: tuple[str, ...], expected: dict[Point, list[float]]) -> Accuracy:
+    """Run the source of a numpy evaluator at the points of `reference`."""
+    module: dict[str, Any] = {}
+    exec(compile(source, "<evaluator>", "exec"), module)
+    points, exact = np.array(list(expected)), np.array(list(expected.values()))
+    with np.errstate(all="ignore"):
+        found = np.transpose([module[name](*points.T) for name in QUANTITIES])
+        errors = np.nan_to_num(np.abs(found - exact) / np.maximum(np.abs(exact), _NEGLIGIBLE), nan=np.inf)
+    labels = ("eta", *names)
+
+    def spans(rows: Any) -> dict[str, tuple[float, float]]:
+        return {label: (float(min(column)), float(max(column))) for label, column in zip(labels, rows.T, strict=True)}
+
+    poor = [
+        f"{name} for " + ", ".join(f"{label} from {a:g} to {b:g}" for label, (a, b) in spans(points[bad]).items())
+        for name, bad in zip(QUANTITIES, errors.T > POOR, strict=True)
+        if bad.any()
+    ]
+    return Accuracy(float(errors.max()), spans(points), "; ".join(poor))

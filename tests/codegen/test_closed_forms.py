@@ -1,0 +1,146 @@
+import inspect
+import time
+from types import SimpleNamespace
+
+import mpmath as mp
+import numba
+import numpy as np
+import pytest
+import sympy as sp
+
+from polystretch import AccuracyWarning
+from polystretch.codegen import closed_form_module
+from polystretch.codegen.patience import time_limit
+
+eta, kappa, a, b, d = sp.symbols("eta kappa a b d")
+RATIO = sp.besseli(1, eta) / sp.besseli(0, eta)
+PLANAR = sp.log(sp.besseli(0, eta)) + (eta**2 + eta * RATIO) / (2 * kappa)
+TWO_STATE = sp.log(sp.sinh(eta) / eta + sp.exp(-d) * sp.sinh(b * eta) / (b * eta))
+
+
+def evaluator(log_z, backend="numpy"):
+    names = {}
+    exec(closed_form_module(log_z, backend), names)
+    return SimpleNamespace(**names)
+
+
+def assert_matches_mpmath(module, log_z, forces, **parameters):
+    log_z = log_z.subs({sp.Symbol(name): sp.Rational(value) for name, value in parameters.items()})
+    value, slope, curvature = (sp.lambdify(eta, log_z.diff(eta, n), "mpmath", cse=True) for n in range(3))
+    with mp.workdps(120):
+        zero = value(mp.mpf("1e-35"))
+        for name, exact in (
+            ("extension", slope),
+            ("compliance", curvature),
+            ("free_energy", lambda x: zero - value(x)),
+        ):
+            expected = [float(mp.re(exact(mp.mpf(force)))) for force in forces]
+            assert getattr(module, name)(forces, **parameters) == pytest.approx(expected, rel=1e-12, abs=1e-60), name
+
+
+@pytest.mark.parametrize(
+    "log_z",
+    [
+        eta**2 / 6,
+        a * eta**2 + b * eta**4,
+        sp.log(sp.besseli(0, eta)),
+        PLANAR,
+        PLANAR + sp.expand(eta**4 * (1 - RATIO**2) - eta**3 * RATIO + RATIO / eta) / (8 * kappa**2),
+        sp.log(sp.besseli(1, a * eta) / (a * eta)),
+        sp.log(sp.besseli(sp.Rational(3, 2), a * eta) / (a * eta) ** sp.Rational(3, 2)),
+        sp.log(sp.cosh(eta) + kappa),
+        sp.log(sp.sinh(a * eta)) - sp.log(a * eta),
+        sp.log(1 + sp.exp(a * eta - d) + sp.exp(-a * eta - d)),
+        sp.log(sp.sinh(eta) / eta) + eta**2 / (2 * kappa) + sp.log(1 + eta * sp.coth(eta) / kappa),
+        TWO_STATE,
+    ],
+    ids=lambda log_z: str(log_z)[:50],
+)
+def test_a_closed_form_is_within_1e12_of_mpmath_and_force_inverts_it(log_z):
+    rng, module = np.random.default_rng(1), evaluator(log_z)
+    assert module.ACCURACY == 1e-12
+    for sign in (1, -1):
+        drawn = {
+            "kappa": 10 ** rng.uniform(1, 8),
+            "a": sign * rng.uniform(0.1, 3),
+            "b": sign * rng.uniform(0.1, 3),
+            "d": sign * 4.0,
+        }
+        parameters = {name: value for name, value in drawn.items() if log_z.has(sp.Symbol(name))}
+        forces = np.concatenate([np.geomspace(1e-9, 1e6, 11), 10 ** rng.uniform(-0.5, 1.7, 12)])
+        assert_matches_mpmath(module, log_z, forces, **parameters)
+    parameters = {name: abs(value) for name, value in parameters.items()}
+    forces = np.array([-2, 0, 1e-9, 0.5, 3])
+    assert module.force(module.extension(forces, **parameters), **parameters) == pytest.approx(forces, rel=1e-9, abs=0)
+
+
+def test_a_large_constant_beside_cosh_costs_no_digits():
+    expected = -np.log1p((np.cosh(1.31) - 1) / (1 + 1e8))
+    assert evaluator("log(cosh(eta) + kappa)").free_energy(1.31, 1e8) == pytest.approx(expected, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("numba", marks=pytest.mark.slow)])
+def test_parameters_are_ordered_named_and_broadcast(backend):
+    module = evaluator("np*eta^2/2 + log(I0(B*eta)) + eta^2/kappa + types*eta^4", backend)
+    assert list(inspect.signature(module.force).parameters) == ["gamma", "kappa", "B", "np", "types"]
+    found = module.extension([[1.0], [-2.0]], types=0, np=[0, -1, 2], B=0, kappa=2)
+    assert found == pytest.approx(np.array([[1, 0, 3], [-2, 0, -6]]))
+    assert np.isnan(module.compliance(np.nan, 1, 1, 1, 1)) and np.isnan(module.force(0.5, 1, np.nan, 1, 1))
+    with pytest.raises(ValueError, match="kappa must be positive"):
+        module.extension(1, -1, 1, 1, 1)
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("numba", marks=pytest.mark.slow)])
+def test_an_extension_past_a_bound_that_depends_on_parameters_is_refused(backend):
+    module = evaluator(TWO_STATE, backend)
+    assert module.extension(module.force(1.9, 2, 1), 2, 1) == pytest.approx(1.9, rel=1e-14)
+    for gamma, length in ((2, 2), (1.5, 0.5), (1, 0)):
+        with pytest.raises(ValueError, match="no finite force"):
+            module.force(gamma, length, 1)
+
+
+@pytest.mark.slow
+def test_numba_is_as_accurate_and_can_be_called_from_jitted_code():
+    forces = np.geomspace(1e-9, 1e6, 31)
+    assert_matches_mpmath(evaluator(PLANAR, "numba"), PLANAR, forces, kappa=50.0)
+    module = evaluator(TWO_STATE, "numba")
+    assert_matches_mpmath(module, TWO_STATE, forces, b=-1.7, d=3.0)
+    extension = module.extension
+    jitted = numba.njit(lambda x, b: extension(x, b, 3))
+    for x, length in ((2.0, 1.5), (forces, 1.5), (2.0, forces)):
+        assert jitted(x, length) == pytest.approx(extension(x, length, 3), rel=1e-14)
+
+
+def test_a_poor_evaluator_says_where():
+    with pytest.warns(AccuracyWarning, match="compliance for eta from"):
+        module = evaluator("sqrt(1 + a*eta**2)")
+    assert "poor" in module.__doc__ and module.MEASURED["eta"] == (1e-9, 1e6)
+    assert 1e-10 < abs(module.compliance(1e6, 23) * (1 + 23e12) ** 1.5 / 23 - 1) <= module.ACCURACY
+
+
+@pytest.mark.parametrize(
+    ("log_z", "cause"),
+    [
+        ("eta**3", "even"),
+        ("log(eta**2)", "finite at zero"),
+        ("a*b", "depend on the force"),
+        ("lambda*eta**2", "rename the parameter 'lambda'"),
+        ("gamma*eta**2", "rename the parameter 'gamma'"),
+        (sp.Symbol("a=print()") * eta**2, "rename"),
+        ("open(eta)", "unknown name"),
+        ("log(besseli(n, eta))", "order of besseli"),
+        ("log(I0(eta**2))", "eta times a constant"),
+        ("exp(cosh(eta))", "exponential"),
+        (sp.zeta(eta**2), "zeta"),
+        ([eta], "string or a SymPy"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_its_cause(log_z, cause):
+    with pytest.raises(ValueError, match=cause):
+        closed_form_module(log_z)
+
+
+def test_work_past_the_time_limit_is_refused():
+    with pytest.raises(ValueError, match="longer than the limit"), time_limit(0.01, "waiting"):
+        for _ in range(1000):
+            time.sleep(0.01)
