@@ -21,6 +21,10 @@ from .series import Assignments
 Triple = tuple[sp.Expr, ...]  # a value and its two derivatives
 _ZERO, _ONE, _HALF = sp.S.Zero, sp.S.One, sp.S.Half
 _FLAT = (_ZERO, _ZERO, _ZERO)
+_SINGULAR = (
+    "ln Z is 0/0 at zero force in a way that cannot be taken apart; write it with factors that are "
+    "finite there, such as sinh(x)/x, x*coth(x) and besseli(n, x)/x**n"
+)
 
 
 @dataclass(frozen=True)
@@ -86,10 +90,7 @@ class _Composer:
 
     def power(self, base: Part, p: sp.Expr) -> Part:
         if base.zero == 0 and not (p.is_Integer and p > 0):
-            raise ValueError(
-                "ln Z is 0/0 at zero force in a way that cannot be taken apart; write it with factors that are "
-                "finite there, such as sinh(x)/x, x*coth(x) and besseli(n, x)/x**n"
-            )
+            raise ValueError(_SINGULAR)
         v, v1, v2 = base.rest
         growth = self.names(*(p * g for g in base.growth))
         if p.is_Integer and p > 0:
@@ -106,7 +107,7 @@ class _Composer:
 
     def logarithm(self, inside: Part) -> Part:
         if inside.zero == 0:
-            raise ValueError("ln Z holds the logarithm of something that vanishes at zero force")
+            raise ValueError(_SINGULAR)
         (g, g1, g2), (v, v1, v2) = inside.growth, inside.rest
         slope, ratio = self.names(v1 / v, inside.rise / inside.zero)
         rise = self.below(abs(ratio), _HALF, log1p(ratio), g + sp.log(v / inside.zero))

@@ -39,10 +39,10 @@ def _suits_one_switch(form: ClosedForm) -> bool:
     """Whether to try the fastest method, `stabilise`: one series, and one large-force form."""
     log_z = form.log_z
     calls = [f for f in log_z.atoms(sp.Function) if f.has(eta)]
+    if log_z.has(sp.erf, sp.erfc):
+        return len(form.names) <= 1
     if form.names not in ((), ("kappa",)) or not calls:
         return False
-    if log_z.has(sp.erf, sp.erfc):
-        return True
     logarithms = [f for f in calls if isinstance(f, sp.log)]
     return (
         len(logarithms) <= 2
@@ -61,6 +61,7 @@ def _switched_context(form: StableForm, backend: str) -> dict[str, Any]:
     return {
         "template": "closed_form",
         "composed": False,
+        "inner": ["kappa"],
         "limit": form.greatest_extension if math.isfinite(form.greatest_extension) else None,
         "series": series_lines,
         "coefficients": [str(symbol) for symbol in form.symbols[:SERIES_TERMS]],
@@ -78,12 +79,11 @@ def _composed_context(programs: dict[str, Assignments], backend: str) -> dict[st
 
 
 def _source(form: ClosedForm, context: Context, backend: str, **options: Any) -> str:
+    options["inner"] = [str(symbol) for symbol in form.parameters] or ["kappa"]
     return render(
-        **context(backend),
-        **options,
+        **options | context(backend),
         backend=backend,
         names=form.names,
-        inner=[str(symbol) for symbol in form.parameters] or ["kappa"],
         has_kappa="kappa" in form.names,
         bounded=False,
     )
@@ -103,7 +103,13 @@ def _best_method(form: ClosedForm) -> tuple[Context, Accuracy]:
     with_erfc = form.log_z.replace(sp.erf, lambda z: 1 - sp.erfc(z))
     if _suits_one_switch(form):
         with suppress(Exception):  # SymPy fails in many ways on what this method cannot do
-            tried.append(measured(partial(_switched_context, stabilise(with_erfc, eta))))
+            tried.append(
+                measured(
+                    partial(
+                        _switched_context, stabilise(with_erfc.xreplace(dict.fromkeys(form.parameters, kappa)), eta)
+                    )
+                )
+            )
     if not tried or tried[0][1].error > BEST / 2:
         try:
             tried.append(measured(partial(_composed_context, compose(form.log_z))))

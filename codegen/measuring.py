@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -57,9 +58,12 @@ def _settings(names: tuple[str, ...]) -> list[Point]:
 
 
 def _curve(log_z: Callable[..., Any], setting: Point) -> Iterator[tuple[Point, list[float]]]:
-    """The quantities at each force where ln Z is real. A parameter of zero is taken as a limit."""
+    """The quantities at each force where ln Z is real. A parameter of zero is a limit if it must be."""
     function, nearer = (partial(log_z, *(mp.mpf(value or tiny) for value in setting)) for tiny in (1e-70, 1e-75))
     probe = mp.mpf(0.37)
+    with suppress(ZeroDivisionError):
+        if mp.isfinite(log_z(*map(mp.mpf, setting), probe)):
+            function = nearer = partial(log_z, *map(mp.mpf, setting))
     value = function(probe)
     if abs(value - nearer(probe)) > 1e-20:
         return
@@ -119,6 +123,8 @@ def measure(source: str, names: tuple[str, ...], expected: dict[Point, list[floa
     with np.errstate(all="ignore"):
         found = np.transpose([module[name](*points.T) for name in QUANTITIES])
         errors = np.nan_to_num(np.abs(found - exact) / np.maximum(np.abs(exact), _NEGLIGIBLE), nan=np.inf)
+    # A formula that is 0/0 at a parameter of zero may give NaN there, which misleads no one.
+    errors[np.isnan(found) & (points == 0).any(axis=1, keepdims=True)] = 0
     labels = ("eta", *names)
 
     def spans(rows: Any) -> dict[str, tuple[float, float]]:

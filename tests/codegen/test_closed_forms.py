@@ -52,6 +52,7 @@ def assert_matches_mpmath(module, log_z, forces, **parameters):
         sp.log(sp.sinh(a * eta)) - sp.log(a * eta),
         sp.log(1 + sp.exp(a * eta - d) + sp.exp(-a * eta - d)),
         sp.log(sp.sinh(eta) / eta) + eta**2 / (2 * kappa) + sp.log(1 + eta * sp.coth(eta) / kappa),
+        sp.log(sp.besseli(0, eta) + a**2 * sp.besseli(0, 2 * eta)),
         TWO_STATE,
     ],
     ids=lambda log_z: str(log_z)[:50],
@@ -123,6 +124,7 @@ def test_a_poor_evaluator_says_where():
     [
         ("eta**3", "even"),
         ("log(eta**2)", "finite at zero"),
+        ("(sinh(a*eta) - a*eta)/eta**3", "0/0"),
         ("a*b", "depend on the force"),
         ("lambda*eta**2", "rename the parameter 'lambda'"),
         ("gamma*eta**2", "rename the parameter 'gamma'"),
