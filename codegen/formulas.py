@@ -50,8 +50,10 @@ def _module(title: str, formulas: list[Formula], backend: str = "numpy") -> str:
 
 def general_theory(definitions: Definitions, backend: str) -> str:
     """The first-order theory as a function of a reference chain's cumulants."""
-    log_z = general.log_partition(1, None, definitions)
-    at_zero = general.log_partition_series(1, None, definitions)[1].subs(eta, 0) / kappa
+    log_z = general.over_kappa(general.log_partition_series(1, None, definitions))
+    at_zero = general.with_plain_symbols(log_z).subs({eta: 0, general.cumulant().symbol: 0})
+    if at_zero.free_symbols - {kappa}:
+        raise ValueError("the general theory is generated only where a link at rest is the same in all directions")
     docs = {"extension": "γ", "compliance": "dγ/dη", "free_energy": "−ln[Z(η)/Z(0)] / N"}
     formulas = []
     for name, value in quantities(log_z - at_zero, eta).items():
@@ -64,6 +66,8 @@ def general_theory(definitions: Definitions, backend: str) -> str:
         "k1 = ⟨S₁⟩/N = γ₀, k2 = ⟨S₂⟩/N, k11 = var(S₁)/N = γ₀′, k12 = cov(S₁, S₂)/N, and so on.\n"
         "k0 is ln[Z₀(η)/Z₀(0)] / N."
     )
+    if (force := definitions.rigid_link()[0]) != eta:
+        title += f"\nFor these definitions, take the cumulants and k0 at the force {force} instead."
     return _module(title, formulas, backend)
 
 

@@ -1,39 +1,77 @@
 """Every file of `polystretch.generated`."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import sympy as sp
 
 from polystretch.derive import fjc
 from polystretch.derive.definitions import PAPER, Definitions
+from polystretch.derive.symbols import kappa, stretch
 
 from . import formulas, kernels
 from .evaluators import closed_form_module
 from .rendering import render
 
 
-def generated_sources(definitions: Definitions = PAPER) -> dict[str, str]:
-    """Map each file's name to its text. The same definitions always give the same text."""
+def _for_the_runtime(definitions: Definitions) -> Definitions:
+    """The solver and the samplers take these as given, so their modules cannot follow a change in them."""
+    if definitions.dimension != 3 or not definitions.has_plain_force:
+        raise ValueError("the solver and the samplers are for chains in space, on which the force does the work ηλc")
+    return definitions
+
+
+def _makers(definitions: Definitions) -> dict[str, Callable[[], str]]:
     closed_forms = {
-        "fjc_rigid": ("The freely jointed chain with rigid links.", fjc.efjc_asymptotic(0, definitions)),
+        "fjc_rigid": ("The freely jointed chain with rigid links.", lambda: fjc.efjc_asymptotic(0, definitions)),
         "efjc_asymptotic": (
             "The freely jointed chain with harmonic links, through first order in 1/κ.",
-            fjc.efjc_asymptotic(1, definitions),
+            lambda: fjc.efjc_asymptotic(1, definitions),
         ),
         "efjc_exact": (
             "The freely jointed chain with harmonic links, exactly, with the stretch from 0 to ∞.",
-            sp.log(fjc.efjc_exact(definitions)),
+            lambda: sp.log(fjc.efjc_exact(definitions)),
         ),
     }
-    modules = {
-        "__init__": render("package"),
-        "balanced_theory": formulas.balanced_theory(definitions),
-        "energies": formulas.energies(),
-        "frames": formulas.frames(),
-        "laplace_terms": formulas.laplace_terms(definitions),
-        "link_integrand": formulas.link_integrand(definitions),
+
+    def evaluator(name: str, backend: str) -> str:
+        title, log_z = closed_forms[name]
+        title = title if definitions == PAPER else title.replace("harmonic", "the given") + f" {definitions}"
+        return closed_form_module(log_z(), backend, title=title, cache=True)
+
+    def kernel(spec: kernels.KernelSpec) -> str:
+        return kernels.kernel_module(spec, _for_the_runtime(definitions))
+
+    # The runtime's series serves every link, so it takes the Jacobian from the definitions and the shape as symbols.
+    any_link = replace(definitions, link_energy=kappa * (stretch - 1) ** 2 / 2)
+    makers: dict[str, Callable[[], str]] = {
+        "__init__": partial(render, "package"),
+        "balanced_theory": lambda: formulas.balanced_theory(definitions),
+        "energies": formulas.energies,
+        "frames": formulas.frames,
+        "laplace_terms": lambda: formulas.laplace_terms(_for_the_runtime(any_link)),
+        "link_integrand": lambda: formulas.link_integrand(_for_the_runtime(definitions)),
     }
-    modules |= {name: kernels.kernel_module(spec, definitions) for name, spec in kernels.SHIPPED.items()}
+    makers |= {name: partial(kernel, spec) for name, spec in kernels.SHIPPED.items()}
     for backend, suffix in (("numpy", ""), ("numba", "_numba")):
-        modules["general_theory" + suffix] = formulas.general_theory(definitions, backend)
-        for name, (title, log_z) in closed_forms.items():
-            modules[name + suffix] = closed_form_module(log_z, backend, title=title, cache=True)
-    return {f"{name}.py": source for name, source in sorted(modules.items())}
+        makers["general_theory" + suffix] = partial(formulas.general_theory, definitions, backend)
+        makers |= {name + suffix: partial(evaluator, name, backend) for name in closed_forms}
+    return makers
+
+
+def generated_sources(definitions: Definitions = PAPER) -> dict[str, str]:
+    """Map each file's name to its text. The same definitions always give the same text.
+
+    A module that changed definitions do not have, such as an exact closed form, says why when it is imported.
+    """
+    definitions.rigid_link()  # what cannot be expanded at all is refused at once
+    sources = {}
+    for name, make in sorted(_makers(definitions).items()):
+        try:
+            sources[f"{name}.py"] = make()
+        except ValueError as error:
+            if definitions == PAPER:
+                raise
+            sources[f"{name}.py"] = render("refused", cause=f"these definitions give no {name}: {error}")
+    return sources

@@ -10,6 +10,7 @@ from .fjc import efjc_asymptotic, efjc_exact, fjc_average, fjc_partition_functio
 from .general import cumulant, extension_series, first_order, log_partition_series
 from .laplace import laplace_series, link_series, shape_symbols
 from .precise import efjc_precise
+from .presentation.steps import derivation
 from .proofs import prove
 from .symbols import cosine, eta, kappa, load, n_links, phi, stretch, theta
 
@@ -17,6 +18,7 @@ __all__ = [
     "Definitions",
     "cosine",
     "cumulant",
+    "derivation",
     "efjc_asymptotic",
     "efjc_exact",
     "efjc_precise",

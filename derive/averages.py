@@ -5,18 +5,23 @@ from typing import Any
 import sympy as sp
 from sympy.printing.pretty.stringpict import prettyForm
 
-from .symbols import cosines, eta, i, j, n_links
+from .symbols import cosine, cosines, eta, i, j, n_links
 
 
 class Average(sp.Function):
-    """⟨A⟩₀ in the rigid chain at force η, written `Average(A, eta)`."""
+    """⟨A⟩₀ in the rigid chain under the force F, written `Average(A, F)`. For the paper's definitions F is η."""
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        # The Boltzmann weight is exp(−βU₀ + η Σ cⱼ), so d⟨A⟩/dη is the covariance of A with Σ cⱼ.
-        if symbol != eta:
-            return sp.Integer(0)
-        joint = sp.Sum(average(self.args[0] * cosines[j]), (j, 1, n_links))
-        return joint - self * sp.Sum(average(cosines[j]), (j, 1, n_links))
+        # The Boltzmann weight is exp(−βU₀ + Σ F cⱼ), so the derivative is the covariance of A with that of Σ F cⱼ.
+        observable, force = self.args
+        tilt = (force * cosine).diff(symbol).subs(cosine, cosines[j])
+        total = sp.Integer(0)
+        for term in sp.Add.make_args(sp.expand(tilt)):
+            constant, power = term.as_independent(sp.Indexed, as_Add=False)
+            if constant != 0:
+                joint, alone = (sp.Sum(average(each * power, force), (j, 1, n_links)) for each in (observable, 1))
+                total += constant * (joint - self * alone)
+        return total
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         brackets = rf"\langle {printer._print(self.args[0])} \rangle_0"
@@ -29,12 +34,12 @@ class Average(sp.Function):
         return prettyForm(*prettyForm(*printer._print(self.args[0]).left("⟨")).right("⟩"))
 
 
-def average(expression: sp.Expr) -> sp.Expr:
+def average(expression: sp.Expr, force: sp.Expr = eta) -> sp.Expr:
     """⟨expression⟩₀ for a polynomial in the link cosines, with its constants taken outside."""
     total = sp.Integer(0)
     for term in sp.Add.make_args(sp.expand(expression)):
         constant, monomial = term.as_independent(sp.Indexed, as_Add=False)
-        total += constant * (1 if monomial == 1 else Average(monomial, eta))
+        total += constant * (1 if monomial == 1 else Average(monomial, force))
     return total
 
 
@@ -47,11 +52,11 @@ def _summed(summand: sp.Expr, index: sp.Symbol) -> sp.Expr:
     total = sp.Integer(0)
     for term in sp.Add.make_args(sp.expand(summand)):
         constant, varying = term.as_independent(index, as_Add=False)
-        if varying == 1:
+        if varying == 1 or term == 0:
             total += n_links * constant
         elif isinstance(varying, Average):
             others, power = varying.args[0].as_coeff_exponent(cosines[index])
-            total += constant * Average(others * power_sum(power), eta)
+            total += constant * Average(others * power_sum(power), varying.args[1])
         else:
             raise ValueError(f"the sum of {varying} over the links is not an average of power sums")
     return total

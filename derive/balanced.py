@@ -41,6 +41,8 @@ def _partial(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 @cache
 def balanced(definitions: Definitions = PAPER) -> Balanced:
     """Derive ln Z / N, γ and dγ/dη about the balanced stretch."""
+    if not definitions.has_plain_force:
+        raise ValueError("the high-force form needs the force and the direction to enter through the work ηλc alone")
     offset = sp.Symbol("delta", real=True)
     pull, curvature = sp.Symbol("y", real=True), sp.Symbol("K", positive=True)
     gaussian = sp.integrate(sp.exp(pull * offset - curvature * offset**2 / 2), (offset, -sp.oo, sp.oo))

@@ -1,31 +1,68 @@
 """Π, U₁, Z₀ and Z: the definitions from which everything else is derived."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
 from . import potentials
-from .symbols import cosine, cosines, eta, i, kappa, n_links, stretch, stretches
+from .symbols import by_name, cosine, cosines, eta, i, kappa, load, n_links, stretch, stretches, theta
+from .well import Well, find_well
 
 angular_energy = sp.Symbol("U_0", real=True)  # any function of the directions, constraints included
 directions = sp.Symbol("Omega")  # all the polar and azimuthal angles, with their measure
 all_stretches = sp.Symbol("lambda")
+
+_WORK = eta * stretch * cosine
 
 
 def _of_link(expression: sp.Expr) -> sp.Expr:
     return expression.subs({stretch: stretches[i], cosine: cosines[i]})
 
 
+def of_one_link(formula: Any, name: str) -> sp.Expr:
+    """A user's formula in the stretch, the force and the cosine. θ is the link's angle to the force."""
+    expression = by_name(formula, name).subs(load, eta * cosine)
+    if any(str(symbol) == str(load) for symbol in expression.free_symbols):
+        raise ValueError(f"{name} holds x, which stands for the load eta*c here; call a link's length stretch")
+    return sp.expand_trig(expression).subs(theta, sp.acos(cosine)) if expression.has(theta) else expression
+
+
 @dataclass(frozen=True)
 class Definitions:
     """One link's energy, the work that the force does on it, and the Jacobian of its length.
 
-    Pass changed definitions to any derivation, or to the generator, to follow the change through.
+    Each is a string or a SymPy expression, whose symbols are matched by name. The Jacobian is by default that of
+    the `dimension`, 3 or 2. Pass changed definitions to any derivation, or to the generator, to follow the change.
     """
 
-    link_energy: sp.Expr = potentials.LINKS["Harmonic"].subs(potentials.stiffness, kappa)  # noqa: RUF009
-    work: sp.Expr = eta * stretch * cosine
-    jacobian: sp.Expr = stretch**2
+    link_energy: Any = potentials.LINKS["Harmonic"].subs(potentials.stiffness, kappa)  # noqa: RUF009
+    work: Any = _WORK
+    jacobian: Any = None
+    dimension: int = 3
+
+    def __post_init__(self) -> None:
+        if self.dimension not in (2, 3):
+            raise ValueError(f"dimension must be 3, or 2 for a planar chain, not {self.dimension!r:.20}")
+        object.__setattr__(self, "dimension", int(self.dimension))
+        if self.jacobian is None:
+            object.__setattr__(self, "jacobian", stretch ** (self.dimension - 1))
+        for name in ("link_energy", "work", "jacobian"):
+            object.__setattr__(self, name, of_one_link(getattr(self, name), name))
+        if self.work.has(kappa) or self.jacobian.has(kappa):
+            raise ValueError("kappa may stand in link_energy alone; move that term of the work or the Jacobian there")
+
+    @property
+    def well(self) -> Well:
+        """The minimum about which a stiff link is expanded."""
+        return find_well(self.link_energy)
+
+    @property
+    def length_energy(self) -> sp.Expr:
+        """The terms of βu that know nothing of the direction or the force. The others belong to Z₀."""
+        if not self.link_energy.has(cosine, eta):
+            return self.link_energy
+        return sp.expand(self.link_energy, log=False).as_independent(cosine, eta, as_Add=True)[0]
 
     @property
     def stretching_energy(self) -> sp.Expr:
@@ -38,23 +75,47 @@ class Definitions:
         return angular_energy + self.stretching_energy - sp.Sum(_of_link(self.work), (i, 1, n_links))
 
     @property
+    def link_factor(self) -> sp.Expr:
+        """One link's factor in the integrand of Z₀."""
+        turning = self.link_energy - self.length_energy
+        return self.jacobian * sp.exp(self.work - (sp.expand(turning, log=False) if turning != 0 else 0))
+
+    @property
     def reference_partition_function(self) -> sp.Expr:
         """Z₀(η, λ): the chain with its link lengths held fixed."""
-        measure = sp.Product(_of_link(self.jacobian), (i, 1, n_links))
-        return sp.Integral(measure * sp.exp(self.stretching_energy - self.total_energy), directions)
+        links = sp.Product(_of_link(self.link_factor), (i, 1, n_links))
+        return sp.Integral(sp.exp(-angular_energy) * links, directions)
 
     @property
     def partition_function(self) -> sp.Expr:
         """Z(η) = ∫ Z₀(η, λ) exp(−βU₁) dλ."""
-        weighted = self.reference_partition_function * sp.exp(-self.stretching_energy)
-        return sp.Integral(weighted, (all_stretches, 0, sp.oo))
+        boltzmann = sp.exp(-sp.Sum(_of_link(self.length_energy), (i, 1, n_links)))
+        return sp.Integral(self.reference_partition_function * boltzmann, (all_stretches, 0, sp.oo))
 
     @property
-    def link_factor(self) -> sp.Expr:
-        """One link's factor in the integrand of Z₀, which is exp(−βU₀) times a product of these."""
-        integrand = self.reference_partition_function.function.subs(angular_energy, 0)
-        one_link = integrand.replace(lambda node: isinstance(node, sp.Sum | sp.Product), lambda node: node.function)
-        return one_link.subs({stretches[i]: stretch, cosines[i]: cosine})
+    def has_plain_force(self) -> bool:
+        """Whether the force and the direction enter through the work ηλc alone."""
+        return self.work == _WORK and not (self.link_energy.has(cosine, eta) or self.jacobian.has(cosine, eta))
+
+    def rigid_link(self) -> tuple[sp.Expr, sp.Expr]:
+        """As κ → ∞, a link weighs exp(F c + B) times a constant. This gives F, and B, which has no c.
+
+        F is the force on the rigid reference chain: η for the paper's definitions. It may depend on c.
+        """
+        well = self.well
+        exponent = (self.work - well.soft.subs(1 / kappa, 0)).subs(stretch, well.rest)
+        measure = sp.factor(self.jacobian.subs(stretch, well.rest))
+        if measure.subs(cosine, sp.Rational(1, 3)).is_nonpositive or (exponent + measure).has(sp.zoo, sp.nan, sp.I):
+            raise ValueError(
+                f"at the link's rest stretch, {well.rest}, the Jacobian must be positive and the work real"
+            )
+        exponent += sp.log(measure.as_independent(cosine, eta, as_Add=False)[1])
+        bare, turning = sp.expand(exponent, log=False).as_independent(cosine, as_Add=True)
+        if not exponent.has(eta):
+            raise ValueError("the force eta does no work on a link at its rest length, so there is no curve to expand")
+        if not turning.diff(eta).is_polynomial(cosine):
+            raise ValueError(f"the force must enter as a polynomial in the cosine c, unlike that in {turning}")
+        return sp.expand(turning / cosine, log=False), bare.as_independent(eta, as_Add=True)[1]
 
 
 PAPER = Definitions()

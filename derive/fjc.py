@@ -1,101 +1,122 @@
 """The freely jointed chain, whose links are independent: rigid, asymptotic and exact."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import sympy as sp
 
-from .definitions import PAPER, Definitions
-from .general import Cumulant, cumulant_from_moments, log_partition_series
-from .laplace import Shape
+from .definitions import PAPER, Definitions, of_one_link
+from .directions import gaussian_antiderivative, gaussian_parts, over_directions
+from .general import Cumulant, cumulant_from_moments, log_partition_series, over_kappa
 from .symbols import cosine, eta, kappa, stretch
-
-
-def _over_directions(integrand: sp.Expr) -> sp.Expr:
-    return sp.integrate(integrand, (cosine, -1, 1)) / 2
 
 
 @cache
 def fjc_partition_function(definitions: Definitions = PAPER) -> sp.Expr:
     """Z₀(η, λ) for one link, averaged over its directions."""
-    return sp.expand(_over_directions(definitions.link_factor))
+    mean = over_directions(definitions.link_factor, definitions.dimension)
+    return mean if mean.has(sp.Integral) else sp.expand(mean)
 
 
 @cache
-def fjc_average(observable: sp.Expr, definitions: Definitions = PAPER) -> sp.Expr:
-    """⟨observable⟩₀ for a polynomial in the cosine of one rigid link, by integration."""
-    weight = definitions.link_factor.subs(stretch, 1)
-    return sp.cancel(_over_directions(observable * weight) / _over_directions(weight))
+def _rigid_integral(power: int, definitions: Definitions) -> sp.Expr:
+    """The mean of cᵖ times the rigid link's weight."""
+    force, _ = definitions.rigid_link()
+    return over_directions(cosine**power * sp.exp(sp.expand(force * cosine, log=False)), definitions.dimension)
 
 
-def with_coth(expression: sp.Expr) -> sp.Expr:
-    """Write a rational function of exp(2η) in coth η, as the literature does."""
-    coth, doubled = sp.Dummy(), sp.Dummy(positive=True)
-    rational = sp.cancel(sp.together(expression.rewrite(sp.exp).subs(sp.exp(eta), sp.sqrt(doubled))))
-    rational = sp.cancel(sp.together(rational.subs(doubled, (coth + 1) / (coth - 1))))
-    return sp.expand(rational).subs(coth, sp.coth(eta))
+def ratio_function(definitions: Definitions) -> sp.Expr | None:
+    """The one function, coth F or I₁(F)/I₀(F), in which every moment is a polynomial, where F is a multiple of η."""
+    force, _ = definitions.rigid_link()
+    if (force / eta).has(cosine, eta):
+        return None
+    return sp.coth(force) if definitions.dimension == 3 else sp.besseli(1, force) / sp.besseli(0, force)
 
 
 @cache
-def efjc_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> list[sp.Expr]:
-    """The coefficients of κ⁰ … κ^-order in ln Z / N: the general theory, given this chain's cumulants."""
+def moment(power: int, definitions: Definitions) -> sp.Expr:
+    """⟨cᵖ⟩₀ of one rigid link."""
+    if (function := ratio_function(definitions)) is None:
+        return _rigid_integral(power, definitions) / _rigid_integral(0, definitions)
+    # The moment is worked out for a plain force, and written as the literature writes it.
+    plain, ratio = Definitions(dimension=definitions.dimension), sp.Dummy()
+    quotient = _rigid_integral(power, plain) / _rigid_integral(0, plain)
+    if definitions.dimension == 2:
+        quotient = quotient.subs(sp.besseli(1, eta), ratio * sp.besseli(0, eta))
+    else:
+        doubled = sp.Dummy(positive=True)
+        quotient = sp.cancel(quotient.subs(sp.exp(eta), sp.sqrt(doubled)))
+        (inverse,) = sp.solve(sp.coth(eta).rewrite(sp.exp).subs(sp.exp(eta), sp.sqrt(doubled)) - ratio, doubled)
+        quotient = quotient.subs(doubled, inverse)
+    return sp.expand(sp.cancel(quotient)).xreplace({eta: definitions.rigid_link()[0], ratio: function})
+
+
+def fjc_average(observable: Any, definitions: Definitions = PAPER) -> sp.Expr:
+    """⟨observable⟩₀ for a function of the cosine of one rigid link, by integration."""
+    observable = of_one_link(observable, "the observable").subs(stretch, definitions.well.rest)
+    if observable.is_polynomial(cosine):
+        return sp.Add(*(value * moment(p, definitions) for (p,), value in sp.Poly(observable, cosine).terms()))
+    weighted = observable * sp.exp(sp.expand(definitions.rigid_link()[0] * cosine, log=False))
+    return over_directions(weighted, definitions.dimension) / _rigid_integral(0, definitions)
+
+
+def for_free_links(expression: sp.Expr, moments: Callable[[int], Any]) -> sp.Expr:
+    """Give each cumulant its value from one link's moments. Cumulants of sums over independent links add."""
 
     def value(node: Cumulant) -> sp.Expr:
-        if not node.args[1:]:
-            return sp.log(fjc_partition_function(definitions).subs(stretch, 1))
-        # Cumulants of sums over independent links add, so those of one link remain.
-        variables = [cosine**p for p in node.args[1:]]
-        return cumulant_from_moments(variables, lambda product: with_coth(fjc_average(product, definitions)))
+        powers = [cosine**p for p in node.args[1:]]
+        return cumulant_from_moments(powers, lambda product: moments(int(sp.degree(product, cosine))))
 
-    return [
-        sp.expand(term.xreplace({node: value(node) for node in term.atoms(Cumulant)}), log=False)
-        for term in log_partition_series(order, shape, definitions)
-    ]
+    return expression.xreplace({node: value(node) for node in expression.atoms(Cumulant) if node.args[1:]})
+
+
+def efjc_series(order: int, definitions: Definitions = PAPER) -> list[sp.Expr]:
+    """The coefficients of κ⁰ … κ^-order in ln Z / N: the general theory, given this chain's cumulants."""
+    leading, *terms = log_partition_series(order, None, definitions)
+    leading = leading.replace(Cumulant, lambda _: sp.log(_rigid_integral(0, definitions)))
+    terms = [for_free_links(term, lambda power: moment(power, definitions)) for term in terms]
+    return [leading, *(terms if ratio_function(definitions) is None else map(sp.expand, terms))]
 
 
 def efjc_asymptotic(order: int = 1, definitions: Definitions = PAPER) -> sp.Expr:
     """ln Z / N of the extensible freely jointed chain through κ^-order."""
-    return sp.Add(*(term / kappa**k for k, term in enumerate(efjc_series(order, None, definitions))))
-
-
-def _gaussian_antiderivative(term: sp.Expr) -> sp.Expr:
-    """∫ polynomial × exp(quadratic) dλ, by completing the square."""
-    merged = sp.powsimp(term)
-    exponent = sp.Add(*(factor.exp for factor in sp.Mul.make_args(merged) if isinstance(factor, sp.exp)))
-    polynomial = sp.simplify(merged / sp.exp(exponent))
-    (peak,) = sp.solve(exponent.diff(stretch), stretch, check=False)
-    width = sp.sqrt(-2 / exponent.diff(stretch, 2))
-    t = sp.Dummy(real=True)
-    powers = sp.Poly(polynomial.subs(stretch, peak + width * t), t).terms()
-    in_t = sp.Add(*(coefficient * sp.integrate(t**n * sp.exp(-(t**2)), t) for (n,), coefficient in powers))
-    height = sp.exp(sp.expand(exponent.subs(stretch, peak)))
-    return width * height * in_t.subs(t, sp.expand((stretch - peak) / width))
+    return over_kappa(efjc_series(order, definitions))
 
 
 def efjc_integrand(definitions: Definitions = PAPER) -> sp.Expr:
     """Z₀(η, λ) exp(−βu) for one link."""
-    return fjc_partition_function(definitions) * sp.exp(-definitions.link_energy)
+    return fjc_partition_function(definitions) * sp.exp(-definitions.length_energy)
 
 
 @cache
 def efjc_antiderivative(definitions: Definitions = PAPER) -> sp.Expr:
     """An antiderivative of `efjc_integrand` in the stretch."""
-    boltzmann = sp.exp(-definitions.link_energy)
-    terms = sp.Add.make_args(fjc_partition_function(definitions))
-    return sp.Add(*(_gaussian_antiderivative(term * boltzmann) for term in terms))
+    boltzmann, total = sp.exp(-definitions.length_energy), sp.S.Zero
+    for term in sp.Add.make_args(fjc_partition_function(definitions)):
+        parts = gaussian_parts(term * boltzmann, stretch)
+        if parts is None or not parts[1].diff(stretch, 2).is_negative or term.has(sp.Integral, sp.erf, sp.erfi):
+            raise ValueError(
+                "the exact chain has a closed form only where its integrand is a polynomial times a Gaussian in "
+                "the stretch, as for harmonic links in three dimensions; use efjc_asymptotic, or solve it with Chain"
+            )
+        total += gaussian_antiderivative(*parts, stretch)
+    return total
 
 
 @cache
 def efjc_exact(definitions: Definitions = PAPER) -> sp.Expr:
     """Z of one extensible freely jointed link, with λ from 0 to ∞. The chain's Z is its Nth power."""
     antiderivative = efjc_antiderivative(definitions)
+    # Each error function's argument rises with the stretch, and each exponential is a Gaussian.
     at_infinity = antiderivative.replace(
         lambda node: isinstance(node, sp.erf | sp.exp) and node.has(stretch),
-        lambda node: sp.limit(node, stretch, sp.oo),
+        lambda node: sp.sign(node.args[0].diff(stretch)) if isinstance(node, sp.erf) else sp.S.Zero,
     )
     difference = (at_infinity - antiderivative.subs(stretch, 0)).replace(sp.erf, lambda z: 1 - sp.erfc(z))
     # With every erfc(z) taken towards z → −∞ as κ grows, none stands in a difference 2 − erfc(z).
     difference = difference.replace(
-        lambda node: isinstance(node, sp.erfc) and sp.limit(node, kappa, sp.oo) == 0,
+        lambda node: isinstance(node, sp.erfc) and sp.limit(node.args[0], kappa, sp.oo) == sp.oo,
         lambda node: 2 - sp.erfc(-node.args[0], evaluate=False),
     )
     terms = sp.powsimp(sp.expand(difference))

@@ -4,16 +4,19 @@
 order, in joint cumulants of the power sums Sₚ = Σ cᵢᵖ.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import sympy as sp
 from sympy.utilities.iterables import multiset_partitions
 
 from .averages import Average, average, chain_mean, power_sum
 from .definitions import PAPER, Definitions
-from .laplace import Shape, link_series
-from .symbols import cosines, eta, i, j, kappa, load, n_links
+from .laplace import Shape, checked_order, checked_shape, link_terms
+from .symbols import cosine, cosines, eta, i, j, kappa, n_links
 
 
 @dataclass(frozen=True)
@@ -29,18 +32,31 @@ class FirstOrder:
     gamma: sp.Expr
 
 
+def first_term(definitions: Definitions) -> tuple[sp.Expr, sp.Expr]:
+    """q₁, as a multiple of the rigid link's extension (it gives the terms in γ₀ and γ₀′), and what gives g."""
+    (term,) = link_terms(1, None, definitions)
+    force, bare = definitions.rigid_link()
+    if force.diff(eta).has(cosine) or bare != 0:
+        return sp.S.Zero, term
+    linear = term.coeff(cosine) * cosine
+    return linear, sp.expand(term - linear)
+
+
 @cache
 def first_order(definitions: Definitions = PAPER) -> FirstOrder:
     """Derive h(η), γ₀′, g(η) with its aᵢ and bᵢ, and γ(η)."""
-    (per_link,) = link_series(1, None, definitions)
-    h_i = average(per_link.subs(load, eta * cosines[i]))
-    gamma_0_i = average(cosines[i])
+    force, bare = definitions.rigid_link()
 
-    # g is what the ⟨cᵢ²⟩ term of h gives; bᵢ is the part of it that couples link i to the others.
-    squared = average(cosines[i] ** 2)
-    g_i = sp.Add.make_args(sp.expand((h_i.coeff(squared) * squared).diff(eta) / eta))
+    def of_link(polynomial: sp.Expr) -> sp.Expr:
+        return average(polynomial.subs(cosine, cosines[i]), force)
+
+    linear, others = map(of_link, first_term(definitions))
+    h_i, gamma_0_i = linear + others, of_link((force * cosine + bare).diff(eta))
+
+    # bᵢ is the part of g that couples link i to the others.
+    g_i = sp.Add.make_args(sp.expand(others.diff(eta) / eta))
     cross = [term for term in g_i if any(mean.has(i) and mean.has(j) for mean in term.atoms(Average))]
-    a = sp.collect(sp.Add(*(term for term in g_i if term not in cross)), squared)
+    a = sp.collect(sp.Add(*(term for term in g_i if term not in cross)), list(sp.ordered(others.atoms(Average))))
     b = sp.Add(*cross)
     return FirstOrder(
         gamma_0=chain_mean(gamma_0_i),
@@ -54,23 +70,35 @@ def first_order(definitions: Definitions = PAPER) -> FirstOrder:
 
 
 class Cumulant(sp.Function):
-    """The joint cumulant of Sₚ, S_q, … over N, written `Cumulant(eta, p, q, …)`.
+    """The joint cumulant of Sₚ, S_q, … over N in the rigid chain under the force F, written `Cumulant(F, p, q, …)`.
 
-    `Cumulant(eta)` is ln Z₀ / N. A derivative in η adds one S₁.
+    `Cumulant(F)` is ln Z₀ / N. For the paper's definitions F is η, and a derivative in η adds one S₁.
     """
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return cumulant(1, *self.args[1:]) if symbol == eta else sp.Integer(0)
+        force, *powers = self.args
+        tilt = _in_cosine((force * cosine).diff(symbol))
+        return sp.Add(*(coefficient * Cumulant(force, *sorted([p, *powers])) for p, coefficient in tilt.items()))
 
     @property
     def symbol(self) -> sp.Symbol:
         """A plain symbol for printing: k12 for the covariance of S₁ and S₂ over N."""
-        return sp.Symbol("k" + ("".join(map(str, self.args[1:])) or "0"), real=True)
+        separator = "_" if max(self.args[1:], default=0) > 9 else ""
+        return sp.Symbol("k" + (separator.join(map(str, self.args[1:])) or "0"), real=True)
 
 
-def cumulant(*powers: int) -> sp.Expr:
-    """The joint cumulant of the power sums with these powers, per link."""
-    return Cumulant(eta, *sorted(powers))
+def _in_cosine(polynomial: sp.Expr) -> dict[int, sp.Expr]:
+    """The coefficient of each power of c."""
+    found: dict[int, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand(polynomial)) if polynomial != 0 else ():
+        coefficient, power = term.as_coeff_exponent(cosine)
+        found[int(power)] = found.get(int(power), 0) + coefficient
+    return found
+
+
+def cumulant(*powers: int, definitions: Definitions = PAPER) -> sp.Expr:
+    """The joint cumulant of the power sums with these powers, per link, in these definitions' rigid chain."""
+    return Cumulant(definitions.rigid_link()[0], *sorted(powers))
 
 
 def with_plain_symbols(expression: sp.Expr) -> sp.Expr:
@@ -79,40 +107,42 @@ def with_plain_symbols(expression: sp.Expr) -> sp.Expr:
 
 
 @cache
-def log_partition_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> list[sp.Expr]:
-    """The coefficients of κ⁰ … κ^-order in ln Z / N, up to a term that does not depend on η.
+def _log_partition_terms(order: int, shape: Any, definitions: Definitions) -> tuple[sp.Expr, ...]:
+    """Z/Z₀ is ⟨exp X⟩₀ with X = Σᵢ Σₖ qₖ(cᵢ)/κᵏ.
 
-    Z/Z₀ is ⟨exp X⟩₀ with X = Σᵢ Σₖ qₖ(η cᵢ)/κᵏ. Its logarithm is the series of exp X − 1 with each product
-    of power sums read as their joint cumulant.
+    Its logarithm is the series of exp X − 1 with each product of power sums read as their joint cumulant.
     """
-    small = sp.Dummy()
-    sums = [power_sum(p) for p in range(1, 2 * order + 1)]
-    terms = [cumulant()] + [sp.Integer(0)] * order
-    exponent = sp.Integer(0)
-    for k, polynomial in enumerate(link_series(order, shape, definitions), start=1):
-        for (p,), coefficient in sp.Poly(polynomial, load).terms():
-            if p:
-                exponent += small**k * coefficient * eta**p * power_sum(p)
-            else:
-                terms[k] += coefficient
-    power = sp.Integer(1)
-    for n in range(1, order + 1):
-        power = sp.expand(power * exponent / n)
-        power = sp.Add(*(power.coeff(small, k) * small**k for k in range(n, order + 1)))
-        for (k, *counts), coefficient in sp.Poly(power, small, *sums).terms():
-            powers = [p for p, count in enumerate(counts, start=1) for _ in range(count)]
-            terms[k] += coefficient * cumulant(*powers)
-    return terms
+    force, bare = definitions.rigid_link()
+    polynomials = [_in_cosine(term) for term in link_terms(order, shape, definitions)]
+    terms = [Cumulant(force) + bare, *(polynomial.pop(0, sp.S.Zero) for polynomial in polynomials)]
+    # Each entry maps (the power of 1/κ, the powers in the product of sums) to a coefficient of Xⁿ/n!.
+    exponent = {(k, (p,)): value for k, each in enumerate(polynomials, start=1) for p, value in each.items()}
+    power = exponent
+    for n in range(2, order + 2):
+        following: dict[Any, sp.Expr] = defaultdict(int)
+        for (k, sums), coefficient in power.items():
+            terms[k] += sp.expand(coefficient) * Cumulant(force, *sums)
+            for (step, extra), value in exponent.items():
+                if k + step <= order:
+                    following[k + step, tuple(sorted(sums + extra))] += coefficient * value / n
+        power = following
+    return tuple(terms)
 
 
-def log_partition(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> sp.Expr:
-    """ln Z / N through κ^-order."""
-    return sp.Add(*(term / kappa**k for k, term in enumerate(log_partition_series(order, shape, definitions))))
+def log_partition_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> list[sp.Expr]:
+    """The coefficients of κ⁰ … κ^-order in ln Z / N, up to a term that does not depend on η."""
+    order = checked_order(order)
+    return list(_log_partition_terms(order, checked_shape(shape, order), definitions))
+
+
+def over_kappa(terms: Iterable[sp.Expr]) -> sp.Expr:
+    """The sum of a series, from its coefficients of κ⁰, κ⁻¹, …."""
+    return sp.Add(*(term / kappa**k for k, term in enumerate(terms)))
 
 
 def extension_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> sp.Expr:
     """γ(η) through κ^-order."""
-    return log_partition(order, shape, definitions).diff(eta)
+    return over_kappa(term.diff(eta) for term in log_partition_series(order, shape, definitions))
 
 
 def cumulant_from_moments(variables: list[sp.Expr], mean: sp.Lambda) -> sp.Expr:
@@ -129,6 +159,6 @@ def in_moments(expression: sp.Expr) -> sp.Expr:
 
     def expand(node: Cumulant) -> sp.Expr:
         sums = [power_sum(p) for p in node.args[1:]]
-        return cumulant_from_moments(sums, lambda product: Average(product, eta)) / n_links
+        return cumulant_from_moments(sums, lambda product: Average(product, node.args[0])) / n_links
 
     return expression.xreplace({node: expand(node) for node in expression.atoms(Cumulant) if node.args[1:]})

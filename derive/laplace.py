@@ -1,78 +1,172 @@
 """Laplace's method for one link, to any order in 1/κ and for any potential.
 
-The integral ∫ f(λ) exp(−κ v(λ)) dλ gathers at λ = 1. With λ = 1 + t/√κ, all but the Gaussian part of the
-integrand is a power series in 1/√κ whose coefficients are polynomials in t.
+With βu = κ v(λ) + terms of order one, the integral ∫ f(λ) exp(−βu) dλ gathers at the minimum λ₀ of v, and the
+terms of order one join the amplitude f. With λ = λ₀ + t/√κ, all but the Gaussian part of the integrand is a
+power series in 1/√κ whose coefficients are polynomials in t.
 """
 
-from functools import cache
+import numbers
+from collections.abc import Iterable
+from functools import cache, reduce
+from typing import Any
 
 import sympy as sp
 from sympy.polys.ring_series import rs_exp, rs_log, rs_mul
 
 from .definitions import PAPER, Definitions
-from .symbols import cosine, eta, kappa, load, stretch
+from .symbols import by_name, cosine, eta, kappa, load, stretch
+from .taylor import NotSmooth, product, taylor, tidy
 
-Shape = tuple[sp.Expr, ...]
+Shape = Iterable[Any]
+
+offset = sp.Symbol("t", real=True)
+_WIDTH, _VARIANCE = sp.Dummy("width"), sp.Dummy("variance")  # 1/√κ, and 1/v″(λ₀)
 
 
-def shape_symbols(order: int) -> Shape:
-    """a₃, a₄, …: the derivatives of v = βu/κ at λ = 1 that enter through κ^-order."""
-    return tuple(sp.Symbol(f"a{n}", real=True) for n in range(3, 2 * order + 3))
+def checked_order(order: Any) -> int:
+    """An order of the series, as an int."""
+    if isinstance(order, bool) or not isinstance(order, numbers.Real) or not order % 1 == 0 or order < 0:
+        raise ValueError(f"order must be a whole number of 0 or more, not {order!r:.40}")
+    return int(order)  # type: ignore[call-overload]
+
+
+def shape_symbols(order: int) -> tuple[sp.Symbol, ...]:
+    """a₃, a₄, …: the derivatives of v at its minimum that enter through κ^-order."""
+    return tuple(sp.Symbol(f"a{n}", real=True) for n in range(3, 2 * checked_order(order) + 3))
+
+
+def checked_shape(shape: Shape | None, order: int) -> tuple[sp.Expr, ...] | None:
+    """The derivatives that this order needs, from a user's list."""
+    if shape is None:
+        return None
+    if isinstance(shape, str) or not isinstance(shape, Iterable):
+        raise ValueError(f"shape must be a list of derivatives, (a3, a4, …), not {shape!r:.60}; is it the definitions?")
+    given = tuple(by_name(value, "a derivative in shape") for value in shape)
+    if len(given) < 2 * order:
+        raise ValueError(
+            f"shape is too short: order {order} needs the {2 * order} derivatives a3 to a{2 * order + 2}, "
+            f"and it has {len(given)}"
+        )
+    if any(value.has(stretch, cosine, eta, kappa, load) for value in given):
+        raise ValueError(f"shape holds the derivatives of βu/κ at its minimum, which are constants, unlike {given}")
+    return given[: 2 * order]
 
 
 @cache
-def _gaussian_moment(power: int, curvature: sp.Expr) -> sp.Expr:
-    t = sp.Symbol("t", real=True)
-    bell = sp.exp(-curvature * t**2 / 2)
-    return sp.integrate(t**power * bell, (t, 0, sp.oo)) / sp.integrate(bell, (t, 0, sp.oo))
+def gaussian_moment(power: int) -> sp.Expr:
+    """The mean of an even power of t under exp(−t²/2)."""
+    bell = sp.exp(-(offset**2) / 2)
+    return sp.integrate(offset**power * bell, (offset, 0, sp.oo)) / sp.integrate(bell, (offset, 0, sp.oo))
 
 
 @cache
-def _expansion(order: int, curvature: sp.Expr) -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
-    """The series of the integral's logarithm, in the shape and in rₙ = f⁽ⁿ⁾(1) / f(1)."""
-    ratios = sp.symbols(f"r1:{2 * order + 1}")
-    ring, width, t, *rest = sp.ring((sp.Dummy(), sp.Dummy(), *ratios, *shape_symbols(order)), sp.QQ)
-    r, a = rest[: 2 * order], rest[2 * order :]
-    length = 2 * order + 1
-    amplitude = 1 + sum(r[n - 1] * (width * t) ** n / sp.factorial(n) for n in range(1, length))
-    beyond_gaussian = sum(a[n - 3] * width ** (n - 2) * t**n / sp.factorial(n) for n in range(3, length + 2))
-    integrand = rs_mul(amplitude, rs_exp(-beyond_gaussian, width, length), width, length)
+def _integrand(order: int) -> Any:
+    """The integrand over its Gaussian part. Its last variables are Taylor coefficients: of f/f(λ₀), and of v."""
+    unknowns = [sp.Dummy() for _ in range(4 * order)]
+    _, width, t, _, *rest = sp.ring((_WIDTH, offset, _VARIANCE, *unknowns), sp.QQ)
+    amplitude = 1 + sum(f * (width * t) ** n for n, f in enumerate(rest[: 2 * order], start=1))
+    beyond_gaussian = sum(v * width ** (n - 2) * t**n for n, v in enumerate(rest[2 * order :], start=3))
+    return rs_mul(amplitude, rs_exp(-beyond_gaussian, width, 2 * order + 1), width, 2 * order + 1)
 
+
+@cache
+def _logarithm(order: int) -> list[sp.Expr]:
+    """The coefficients of κ⁻¹ … κ^-order in the integral's logarithm, in the same variables."""
+    ring = _integrand(order).ring
     integral = ring.zero
-    for (of_width, of_t, *others), coefficient in integrand.terms():
+    for (of_width, of_t, _, *others), coefficient in _integrand(order).terms():
         if of_t % 2 == 0:
-            integral += ring({(of_width, 0, *others): coefficient}) * _gaussian_moment(of_t, curvature)
-    logarithm = rs_log(integral, width, length)
-    return ratios, [logarithm.coeff_wrt(width, 2 * k).as_expr() for k in range(1, order + 1)]
+            integral += ring({(of_width, 0, of_t // 2, *others): coefficient}) * gaussian_moment(of_t)
+    logarithm = rs_log(integral, ring.gens[0], 2 * order + 1)
+    return [logarithm.coeff_wrt(ring.gens[0], 2 * k).as_expr() for k in range(1, order + 1)]
+
+
+def _values(
+    amplitude: sp.Expr, order: int, shape: tuple[sp.Expr, ...] | None, definitions: Definitions
+) -> dict[sp.Symbol, sp.Expr]:
+    """What the variables of `_integrand` are for these definitions."""
+    well, count = definitions.well, 2 * order + 1
+
+    def relative(factor: sp.Expr) -> list[sp.Expr]:
+        if isinstance(factor, sp.exp):  # so that no exponential is left to cancel
+            small = sp.Dummy()
+            exponent = taylor(factor.exp, stretch, well.rest, count)
+            return taylor(sp.exp(sum(c * small**n for n, c in enumerate(exponent) if n)), small, sp.S.Zero, count)
+        first, *others = taylor(factor, stretch, well.rest, count)
+        if first == 0:
+            raise ValueError(f"the amplitude's factor {factor} vanishes at the link's rest stretch, {well.rest}")
+        return [sp.S.One, *(tidy(value / first) for value in others)]
+
+    factors = sp.Mul.make_args(sp.factor_terms(amplitude) * sp.exp(-well.soft))
+    try:
+        ratios = reduce(product, (relative(f) for f in factors if f.has(stretch)), relative(sp.S.One))[1:]
+        if shape is None:
+            higher = taylor(well.shape, stretch, well.rest, count + 2)[3:]
+        else:
+            higher = [value / sp.factorial(n) for n, value in enumerate(shape, start=3)]
+    except NotSmooth:
+        raise ValueError(f"the definitions are not smooth at the link's rest stretch, {well.rest}") from None
+    return dict(zip(_integrand(order).ring.symbols[2:], [1 / well.curvature, *ratios, *higher], strict=True))
 
 
 def laplace_series(
-    amplitude: sp.Expr, order: int, shape: Shape | None = None, definitions: Definitions = PAPER
+    amplitude: Any, order: int, shape: Shape | None = None, definitions: Definitions = PAPER
 ) -> list[sp.Expr]:
     """The coefficients of κ⁻¹ … κ^-order in ln ∫ f(λ) exp(−βu) dλ, after its leading term.
 
-    `amplitude` is f, a function of `stretch`. `shape` is (a₃, a₄, …), as numbers or as `shape_symbols`;
-    without it the link energy is that of `definitions`.
+    `amplitude` is f, a function of `stretch`, and βu is the link energy of `definitions`. `shape` is (a₃, a₄, …),
+    as numbers or as `shape_symbols`, and replaces the third and higher derivatives of βu/κ at its minimum.
     """
+    amplitude, order = by_name(amplitude, "amplitude"), checked_order(order)
+    shape, well = checked_shape(shape, order), definitions.well
+    if amplitude.has(kappa):
+        raise ValueError("the amplitude cannot hold kappa; move that factor into the link energy")
     if order < 1:
         return []
-    curvature = sp.Integer(1)
-    if shape is None:
-        well = definitions.link_energy / kappa
-        curvature, *higher = (well.diff(stretch, n).subs(stretch, 1) for n in range(2, 2 * order + 3))
-        shape = tuple(higher)
-    ratios, terms = _expansion(order, curvature)
-    values = dict(zip(shape_symbols(order), map(sp.sympify, shape), strict=False))
-    derivative = amplitude
-    for ratio in ratios:
-        derivative = derivative.diff(stretch)
-        values[ratio] = sp.expand(derivative.subs(stretch, 1) / amplitude.subs(stretch, 1))
-    return [term.xreplace(values) for term in terms]
+    values = _values(amplitude, order, shape, definitions)
+    terms = [term.xreplace(values) for term in _logarithm(order)]
+    if not well.soft.has(kappa):
+        return terms
+    # Terms of the energy in 1/κ move to the orders that they belong to.
+    total = sp.expand(sum(t / kappa**k for k, t in enumerate(terms, start=1)) - well.soft.subs(stretch, well.rest))
+    return [total.coeff(kappa, -k) for k in range(1, order + 1)]
+
+
+def _amplitude(definitions: Definitions) -> sp.Expr:
+    return definitions.jacobian * sp.exp(definitions.work)
+
+
+def integrand_series(definitions: Definitions) -> list[sp.Expr]:
+    """The coefficients of 1, 1/√κ and 1/κ in one link's integrand, over its peak and its Gaussian part."""
+    series = _integrand(1).as_expr().xreplace(_values(_amplitude(definitions), 1, None, definitions))
+    return [sp.expand(series).coeff(_WIDTH, n).subs(1 / kappa, 0) for n in range(3)]
 
 
 @cache
+def link_terms(order: int, shape: tuple[sp.Expr, ...] | None, definitions: Definitions) -> tuple[sp.Expr, ...]:
+    """The qₖ of `link_series`, as polynomials in the cosine."""
+    terms = [sp.expand(term) for term in laplace_series(_amplitude(definitions), order, shape, definitions)]
+    terms = [term if term.is_polynomial(cosine) else sp.expand(sp.cancel(term)) for term in terms]
+    if not all(term.is_polynomial(cosine) for term in terms):
+        raise ValueError(
+            "the theory needs the pull along a link to be a polynomial in its cosine c, and these definitions "
+            "couple the stretch to another function of c"
+        )
+    return tuple(terms)
+
+
+def in_load(polynomial: sp.Expr) -> sp.Expr:
+    """Write each η c as x."""
+
+    def paired(term: sp.Expr) -> sp.Expr:
+        powers = term.as_powers_dict()
+        pairs = max(0, min(int(powers[eta]), int(powers[cosine])))
+        return term * (load / (eta * cosine)) ** pairs
+
+    return sp.Add(*map(paired, sp.Add.make_args(sp.expand(polynomial))))
+
+
 def link_series(order: int, shape: Shape | None = None, definitions: Definitions = PAPER) -> list[sp.Expr]:
-    """The polynomials qₖ(x) in ln w(x) ~ x + const + Σ qₖ(x)/κᵏ, for a link under the load x = η c."""
-    factor = definitions.link_factor.subs(cosine, load / eta)
-    terms = laplace_series(factor, order, shape, definitions)
-    return [sp.poly(term, load, *shape_symbols(order)).as_expr() for term in terms]
+    """The polynomials qₖ(x) in ln w ~ (the rigid link's) + Σ qₖ(x)/κᵏ, for a link under the load x = η c."""
+    order = checked_order(order)
+    return [in_load(term) for term in link_terms(order, checked_shape(shape, order), definitions)]

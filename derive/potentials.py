@@ -6,7 +6,7 @@ its asymptotic series and its sampling kernels follow from the energy.
 
 import sympy as sp
 
-from .symbols import stretch, theta
+from .symbols import kappa, stretch, theta
 
 stiffness, depth, bending_stiffness = sp.symbols("stiffness depth bending_stiffness", positive=True)
 
@@ -16,6 +16,9 @@ LINKS: dict[str, sp.Expr] = {
     "LennardJones": stiffness * (stretch**-6 - 1) ** 2 / 72,
     "LogSquared": stiffness * sp.log(stretch) ** 2 / 2,
 }
+
+# The series holds a link's shape fixed, so a depth grows with κ. α is then the inverse width of Morse's well.
+FIXED_SHAPE = {stiffness: kappa, depth: kappa / (2 * sp.Symbol("alpha", positive=True) ** 2)}
 
 WORM_LIKE: sp.Expr = bending_stiffness * (1 - sp.cos(theta))
 

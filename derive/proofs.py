@@ -1,24 +1,29 @@
-"""Proofs: each reduces the difference between a derived result and an expected one to zero."""
+"""Proofs, which reduce a difference to zero, and the numerical checks that run beside them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from . import balanced, fjc, general, potentials
+from . import balanced, fjc, general, potentials, quadrature
 from .averages import average, in_power_sums
 from .definitions import PAPER, Definitions
-from .laplace import shape_symbols
+from .laplace import checked_order, shape_symbols
 from .paper import PRINTED
 from .symbols import cosine, cosines, eta, i, kappa, stretch
+from .taylor import DIGITS
 
 
 @dataclass(frozen=True)
 class Proof:
-    """A claim, and what is left of derived − expected after reduction."""
+    """A claim, and what is left of derived − expected after reduction.
+
+    A numerical check says what it measured in `evidence`. If it fails, its remainder is the error that it found.
+    """
 
     claim: str
     remainder: sp.Expr
+    evidence: str = ""
 
     @property
     def holds(self) -> bool:
@@ -27,15 +32,28 @@ class Proof:
 
 def _rational(difference: sp.Expr) -> sp.Expr:
     """Reduce a rational function of η, κ and exp(η)."""
+    if difference.has(sp.Integral, sp.erf, sp.erfi, sp.Float):
+        return difference
     return sp.cancel(sp.together(difference.rewrite(sp.exp)))
+
+
+def without_rounding(remainder: sp.Expr) -> sp.Expr:
+    """An expanded remainder. Where a constant is a decimal, equal terms cancel only to its last digits."""
+    terms = sp.Add.make_args(sp.expand(remainder))
+    rounding = [t for t in terms if (size := t.as_coeff_Mul()[0]).is_Float and abs(size) < 10.0 ** (-DIGITS // 2)]
+    return sp.Add(*terms) - sp.Add(*rounding)
 
 
 def _general(definitions: Definitions, printed: Mapping[str, sp.Expr]) -> Iterator[Proof]:
     theory = general.first_order(definitions)
     factor = definitions.link_factor
-    second = sp.simplify(factor.diff(stretch, 2) / factor).subs({stretch: 1, cosine: cosines[i]})
+    second = sp.simplify(factor.diff(stretch, 2) / factor).subs({stretch: definitions.well.rest, cosine: cosines[i]})
     for claim, derived, key in (
-        ("the second derivative of Z₀ in one stretch", average(second), "second derivative"),
+        (
+            "the second derivative of Z₀ in one stretch",
+            average(second, definitions.rigid_link()[0]),
+            "second derivative",
+        ),
         ("h(η)", theory.h, "h"),
         ("γ₀′(η)", theory.gamma_0_prime, "gamma_0_prime"),
         ("aᵢ(η)", theory.a, "a"),
@@ -60,11 +78,16 @@ def _freely_jointed(definitions: Definitions, printed: Mapping[str, sp.Expr]) ->
 
 
 def _exact(definitions: Definitions) -> Iterator[Proof]:
-    slope = fjc.efjc_antiderivative(definitions).diff(stretch)
+    try:
+        slope = fjc.efjc_antiderivative(definitions).diff(stretch)
+    except ValueError:  # no closed form, and so nothing to prove of it
+        return
     yield Proof(
         "Exact EFJC: the antiderivative differentiates back to Z₀ exp(−βu)",
         sp.simplify(sp.expand(slope - fjc.efjc_integrand(definitions))),
     )
+    if quadrature.sample_values(definitions):  # the limits below depend on the parameters' signs
+        return
     # Each erfc meets its limit faster than any power of 1/κ, so the limit has the same series.
     stiff = fjc.efjc_exact(definitions).replace(
         lambda node: isinstance(node, sp.erfc | sp.exp) and sp.limit(node.args[0], kappa, sp.oo).is_infinite,
@@ -73,7 +96,7 @@ def _exact(definitions: Definitions) -> Iterator[Proof]:
     small = sp.Dummy(positive=True)
     derivative = sp.cancel(sp.expand(stiff.diff(eta)) / sp.expand(stiff)).subs(kappa, 1 / small)
     derivative = sp.cancel(derivative)
-    for order, term in enumerate(fjc.efjc_series(2, None, definitions)):
+    for order, term in enumerate(fjc.efjc_series(2, definitions)):
         coefficient = derivative.diff(small, order).subs(small, 0) / sp.factorial(order)
         yield Proof(
             f"Exact EFJC: its series in 1/κ equals the general theory at order {order}",
@@ -90,6 +113,11 @@ def _anharmonic(definitions: Definitions, printed: Mapping[str, sp.Expr]) -> Ite
         in_power_sums(general.in_moments(anharmonic.subs(harmonic)) - printed["gamma"]),
     )
 
+
+def _high_force(definitions: Definitions) -> Iterator[Proof]:
+    if not definitions.has_plain_force:
+        return
+    symbols, definitions = shape_symbols(1), replace(definitions, link_energy=kappa * (stretch - 1) ** 2 / 2)
     # At fixed η and large κ, λ̄ = 1 + d/κ and βu is κ times a fixed shape.
     form = balanced.balanced(definitions)
     small, d = sp.Dummy(positive=True), sp.Dummy()
@@ -112,11 +140,40 @@ def _anharmonic(definitions: Definitions, printed: Mapping[str, sp.Expr]) -> Ite
     )
 
 
-def prove(definitions: Definitions = PAPER, printed: Mapping[str, sp.Expr] = PRINTED) -> list[Proof]:
-    """Run every proof, for these definitions against these printed results."""
+def _numerical(definitions: Definitions, order: int) -> Iterator[Proof]:
+    values = {eta: quadrature.FORCE} | quadrature.sample_values(definitions)
+    where = ", ".join(f"{'η' if symbol == eta else symbol} = {value}" for symbol, value in values.items())
+    for name, series in (
+        ("the general series", general.extension_series(order, None, definitions)),
+        ("the freely jointed series", fjc.efjc_asymptotic(order, definitions).diff(eta)),
+    ):
+        found = quadrature.convergence(series, definitions, order)
+        errors = " and ".join(f"{e:.1e} at κ = {k:.2g}" for e, k in zip(found.errors, found.stiffnesses, strict=True))
+        yield Proof(
+            f"Quadrature: at order {order}, the error of {name} falls as 1/κ to the power {order + 1}",
+            sp.S.Zero if found.reaches(order + 1) else sp.Float(found.errors[-1], 2),
+            f"for {where} it is {errors}, "
+            + ("which is rounding" if found.power > 99 else f"a power of {found.power:.2f}"),
+        )
+
+
+def prove(
+    definitions: Definitions = PAPER, printed: Mapping[str, sp.Expr] | None = PRINTED, order: int = 2
+) -> list[Proof]:
+    """Run every proof that applies to these definitions, and check their series through `order` by quadrature.
+
+    Chains in space are also compared with the `printed` results, the paper's. Pass None for a model of your own.
+    """
+    order, theory = checked_order(order), general.first_order(definitions)
+    cumulants = general.in_moments(general.extension_series(1, None, definitions))
+    compared = (_general, _freely_jointed, _anharmonic) if printed and definitions.dimension == 3 else ()
     return [
-        *_general(definitions, printed),
-        *_freely_jointed(definitions, printed),
+        *(proof for group in compared for proof in group(definitions, printed or {})),
         *_exact(definitions),
-        *_anharmonic(definitions, printed),
+        *_high_force(definitions),
+        Proof(
+            "General chain: averages and cumulants give one γ(η)",
+            without_rounding(in_power_sums(theory.gamma - cumulants)),
+        ),
+        *_numerical(definitions, order),
     ]

@@ -1,6 +1,11 @@
 """The symbols that every derivation shares. All are nondimensional."""
 
+import numbers
+import re
+from typing import Any
+
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 eta = sp.Symbol("eta", positive=True)  # force, βfℓ
 kappa = sp.Symbol("kappa", positive=True)  # link stiffness, βu″(1)
@@ -16,3 +21,35 @@ phi = sp.Symbol("phi", real=True)  # torsion; trans is 0
 i, j = sp.symbols("i j", integer=True, positive=True)
 stretches = sp.IndexedBase("lambda", positive=True)
 cosines = sp.IndexedBase("c", real=True)
+
+# What a user may call each symbol.
+NAMES: dict[str, sp.Symbol] = {
+    **dict.fromkeys(("stretch", "lambda", "lambda_", "lamda", "lam", "λ"), stretch),
+    **dict.fromkeys(("eta", "η"), eta),
+    **dict.fromkeys(("kappa", "κ", "stiffness"), kappa),
+    **dict.fromkeys(("c", "cosine"), cosine),
+    **dict.fromkeys(("theta", "θ"), theta),
+    "load": load,
+}
+
+
+def by_name(formula: Any, name: str) -> sp.Expr:
+    """A user's string, number or expression in these symbols, with its numbers made exact.
+
+    An expression's other symbols stay, as parameters. `name` is what an error calls the formula.
+    """
+    if not isinstance(formula, sp.Expr):
+        from polystretch.models.formula import parse
+
+        if isinstance(formula, numbers.Real) and not isinstance(formula, bool):
+            formula = str(formula)
+        if isinstance(formula, str):
+            formula = re.sub(r"\w+", lambda word: str(NAMES.get(word[0], word[0])), formula)
+        formula = parse(formula, (stretch, eta, kappa, cosine, theta, load), name)
+    if unknown := formula.atoms(AppliedUndef):
+        raise ValueError(f"{name} holds the undefined function {min(map(str, unknown))}; give it a formula")
+    if formula.has(sp.I, sp.zoo, sp.nan):
+        raise ValueError(f"{name} is not real and finite: {formula}")
+    ours = {symbol: NAMES[str(symbol)] for symbol in formula.free_symbols if str(symbol) in NAMES}
+    exact = {number: sp.Rational(repr(float(number))) for number in formula.atoms(sp.Float)}
+    return formula.xreplace(ours | exact)

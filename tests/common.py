@@ -2,7 +2,11 @@
 
 import importlib.util
 import math
+import os
+import shutil
 from pathlib import Path
+
+import pytest
 
 import polystretch as ps
 
@@ -24,6 +28,12 @@ CHIRAL = ps.RotationalIsomeric(1.2, [0.3, 2.0, -1.7], [[1, 0.8, 0.2], [0.3, 0, 0
 
 def name_of(value):
     return type(value).__name__ if isinstance(value, ps.models.joints.Joint | ps.models.links.Link) else None
+
+
+def need(name):
+    """A program on the path, or a module. Its absence skips the test, except in CI."""
+    if not (shutil.which(name) or importlib.util.find_spec(name)):
+        (pytest.fail if os.environ.get("POLYSTRETCH_REQUIRE_TOOLS") else pytest.skip)(f"{name} is not installed")
 
 
 def load(path):

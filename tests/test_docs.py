@@ -9,6 +9,7 @@ import pytest
 from common import ROOT
 
 from polystretch import chain, derive
+from polystretch.derive.presentation import steps
 from polystretch.fitting import physical
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,7 +29,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, run, tmp_path, 
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("module", [chain, derive, physical], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [chain, derive, physical, steps], ids=lambda module: module.__name__)
 def test_docstring_examples_run(module):
     result = doctest.testmod(module, verbose=False)
     assert result.attempted > 0 and result.failed == 0

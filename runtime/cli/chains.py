@@ -11,13 +11,13 @@ from typer import Option
 from ..chain import Chain
 from ..progress import say
 from ..tables import as_csv
-from .model_flags import ModelFlags, count, force_grid, with_model_flags
+from .model_flags import ModelFlags, count, force_grid, with_flags
 from .output import Out, Plot, check_distinct, emit
 
 Forces = Annotated[str, Option("--forces", "--eta", help="Forces eta, as 1,2,5 or as START:STOP:COUNT.")]
 
 
-@with_model_flags
+@with_flags(ModelFlags)
 def curve(
     flags: ModelFlags,
     forces: Forces = "0:10:51",
@@ -60,7 +60,7 @@ def _cluster(scheduler: str | None) -> Iterator[tuple[Executor | None, int | Non
         yield client.get_executor(pure=False), min(threads, 4096) or None
 
 
-@with_model_flags
+@with_flags(ModelFlags)
 def sample(
     flags: ModelFlags,
     forces: Forces = "1:10:10",

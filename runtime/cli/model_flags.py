@@ -1,4 +1,4 @@
-"""The flags that describe a chain, shared by `generate`, `curve` and `sample`."""
+"""The flags that describe a chain, which the commands share."""
 
 import dataclasses
 import functools
@@ -78,8 +78,52 @@ def _build(table: dict[str, Any], flag: str, choice: str, given: dict[str, Any])
 
 
 @dataclass(frozen=True)
-class ModelFlags:
+class LinkFlags:
     """Each field is a flag."""
+
+    link: Annotated[
+        str | None, Option(help=f"{', '.join(LINKS)}. [default: harmonic if --stiffness is given, else rigid]")
+    ] = None
+    stiffness: Annotated[float | None, Option("--stiffness", "--kappa", help="The link stiffness kappa.")] = None
+    depth: Annotated[float | None, Option(help="The well's depth in kT (morse).")] = None
+    energy: Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")] = None
+    max_stretch: Annotated[float | None, Option(help="The top of the stretch's range (custom).")] = None
+
+    def make_link(self) -> Any:
+        """The link that the flags describe."""
+        given = {name: getattr(self, name) for name in ("stiffness", "depth", "energy", "max_stretch")}
+        default = "custom" if self.energy else "rigid" if self.stiffness is None else "harmonic"
+        return _build(LINKS, "--link", self.link or default, given)
+
+    def symbolic_energy(self) -> Any:
+        """The link's energy as κ times its shape, for a derivation. None is the paper's."""
+        from polystretch.derive import potentials, symbols, well
+
+        if self == LinkFlags():
+            return None
+        if self.energy is not None and self.link in (None, "custom") and self.stiffness is self.depth is None:
+            energy = symbols.by_name(self.energy, "--energy")
+            if not energy.has(symbols.kappa):  # as for a chain: κ is its curvature
+                energy = symbols.kappa * energy / well.find_well(symbols.kappa * energy).curvature
+            rest = well.find_well(energy).rest
+            if self.max_stretch is not None and not rest < self.max_stretch:
+                raise ValueError(f"the energy's deepest minimum, at {float(rest):.6g}, is outside the range of stretch")
+            return energy
+        if self.link == "rigid":
+            raise ValueError("rigid links have nothing to expand; name an extensible --link")
+        # Whatever the shape does not depend on may be left out, and then stays a symbol.
+        spare = {"stiffness": self.stiffness or 1.0, "depth": 1.0 if self.link == "morse" else None}
+        link = (dataclasses.replace(self, **spare) if self.depth is None else self).make_link()  # type: ignore[arg-type]
+        values = dict(potentials.FIXED_SHAPE)
+        if self.depth is not None:
+            depth, stiffness = (symbols.by_name(value, "a flag") for value in (link.depth, link.stiffness))
+            values[potentials.depth] = symbols.kappa * depth / stiffness
+        return link.expression().subs(values)
+
+
+@dataclass(frozen=True)
+class ModelFlags(LinkFlags):
+    """The link's flags, and the rest of the chain's."""
 
     model: Annotated[str | None, Option("--model", "--joint", help=f"{', '.join(JOINTS)}. [default: fjc]")] = None
     links: Annotated[str | None, Option(help="The number of links, or inf. [default: 8]")] = None
@@ -89,13 +133,6 @@ class ModelFlags:
     torsion: Annotated[str | None, Option(help="An energy in kT, of phi in radians (hindered, custom).")] = None
     torsions: Annotated[str | None, Option(help="Degrees, as in 0,120,-120; trans is 0 (ris).")] = None
     weights: Annotated[str | None, Option(help="Rows between semicolons, as in '1,0.5;1,0.2' (ris).")] = None
-    link: Annotated[
-        str | None, Option(help=f"{', '.join(LINKS)}. [default: harmonic if --stiffness is given, else rigid]")
-    ] = None
-    stiffness: Annotated[float | None, Option("--stiffness", "--kappa", help="The link stiffness kappa.")] = None
-    depth: Annotated[float | None, Option(help="The well's depth in kT (morse).")] = None
-    energy: Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")] = None
-    max_stretch: Annotated[float | None, Option(help="The top of the stretch's range (custom).")] = None
 
     def make_joint(self) -> joints.Joint:
         """The joint that the flags describe."""
@@ -109,12 +146,6 @@ class ModelFlags:
         }
         return _build(JOINTS, "--model", self.model or "fjc", given)
 
-    def make_link(self) -> Any:
-        """The link that the flags describe."""
-        given = {name: getattr(self, name) for name in ("stiffness", "depth", "energy", "max_stretch")}
-        default = "custom" if self.energy else "rigid" if self.stiffness is None else "harmonic"
-        return _build(LINKS, "--link", self.link or default, given)
-
     def link_count(self) -> float:
         """The number of links."""
         if self.links is None:
@@ -122,15 +153,19 @@ class ModelFlags:
         return math.inf if self.links.lower() in ("inf", "infinity") else count(self.links, "--links")
 
 
-def with_model_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, a `ModelFlags`, by one option for each field."""
-    shared = list(inspect.signature(ModelFlags).parameters.values())
-    own = list(inspect.signature(command).parameters.values())[1:]
+def with_flags(kind: type) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Replace a command's first parameter, a dataclass of flags, by one option for each field."""
+    shared = list(inspect.signature(kind).parameters.values())
 
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        command(ModelFlags(**{flag.name: options.pop(flag.name) for flag in shared}), **options)
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = list(inspect.signature(command).parameters.values())[1:]
 
-    run.__signature__ = inspect.Signature([*shared, *own])  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*shared, *own)}
-    return run
+        @functools.wraps(command)
+        def run(**options: Any) -> None:
+            command(kind(**{flag.name: options.pop(flag.name) for flag in shared}), **options)
+
+        run.__signature__ = inspect.Signature([*shared, *own])  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*shared, *own)}
+        return run
+
+    return decorate

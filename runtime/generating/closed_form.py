@@ -6,19 +6,15 @@ from typing import Any
 import mpmath as mp
 import numpy as np
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from polystretch.derive.laplace import laplace_series
-from polystretch.derive.symbols import eta, stretch
+from polystretch.derive.symbols import by_name, eta, stretch
 
 from ..arrays import Array
 from ..curves.response import Response
 from ..curves.solved import term_sizes
 from ..models.formula import parse
 
-_NAMES = dict.fromkeys(("eta", "η"), eta) | dict.fromkeys(
-    ("stretch", "lambda", "lambda_", "lamda", "lam", "λ"), stretch
-)
 # Closed forms divide by η, and derivatives are taken by differences. Spare digits pay for both.
 _DIGITS, _STEP, _ALMOST_ZERO = 160, "1e-20", "1e-15"
 
@@ -27,11 +23,10 @@ def single_link(reference: Any) -> sp.Expr:
     """The user's Z₀ in this package's symbols."""
     if isinstance(reference, str):
         return parse(reference, (eta, stretch), "Z0")
-    unknown = sorted(str(s) for s in reference.free_symbols if str(s) not in _NAMES)
-    if unknown := unknown + sorted(map(str, reference.atoms(AppliedUndef))):
-        raise ValueError(f"Z0 holds the unknown name {unknown[0]!r}; its symbols must be eta and stretch")
-    exact = {number: sp.Rational(repr(float(number))) for number in reference.atoms(sp.Float)}
-    return reference.xreplace({s: _NAMES[str(s)] for s in reference.free_symbols} | exact)
+    z0 = by_name(reference, "Z0")
+    if unknown := z0.free_symbols - {eta, stretch}:
+        raise ValueError(f"Z0 holds the unknown name {min(map(str, unknown))!r}; its symbols must be eta and stretch")
+    return z0
 
 
 def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> Response:

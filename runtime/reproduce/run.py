@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from polystretch.derive.proofs import Proof, prove
+from polystretch.derive import derivation
+from polystretch.derive.proofs import Proof
 
 from ..files import write_atomically
 from ..models.joints import Joint
@@ -43,7 +44,7 @@ def reproduce(folder: Path, n_links: int, samples: int, seed: int, stage: Callab
     }
 
     progress = stage("proving and drawing")
-    proofs = prove()
+    derived = derivation(order=2)
     progress(1, 2)
     drawn = {
         "efjc": figures.extension_figure("Extensible freely jointed chain", efjc),
@@ -53,7 +54,7 @@ def reproduce(folder: Path, n_links: int, samples: int, seed: int, stage: Callab
     }
     images = {name: encode(figure, "png") for name, figure in drawn.items()}
     page = report(
-        proofs,
+        derived,
         images,
         n_links=n_links,
         torsional_links=torsional_links,
@@ -71,4 +72,4 @@ def reproduce(folder: Path, n_links: int, samples: int, seed: int, stage: Callab
         write_atomically(folder / f"{name}.png", image)
     write_atomically(folder / "report.html", page)
     progress(2, 2)
-    return proofs
+    return list(derived.proofs)

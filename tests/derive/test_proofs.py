@@ -2,7 +2,7 @@ import pytest
 import sympy as sp
 
 from polystretch import derive
-from polystretch.derive import general, steps
+from polystretch.derive import general
 from polystretch.derive.paper import PRINTED
 from polystretch.derive.symbols import eta, kappa, load, stretch
 
@@ -44,9 +44,3 @@ def test_a_cubic_term_enters_at_first_order():
 def test_closed_form_equals_quadrature_of_the_definition(force, stiffness, quantity):
     closed, integrated = (derive.efjc_precise(force, stiffness, quantity, m) for m in ("closed form", "quadrature"))
     assert abs((closed - integrated) / closed) < 1e-25
-
-
-def test_latex_is_plain_ascii_with_balanced_braces():
-    text = steps.render(steps.steps(), derive.prove(), "latex")
-    assert text.isascii()
-    assert text.count("{") == text.count("}")

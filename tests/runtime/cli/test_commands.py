@@ -190,3 +190,12 @@ def test_reproduce_gives_the_known_errors_and_a_self_contained_report(run, tmp_p
         and "http" not in page.replace("base64", "").split("data:")[0]
     )
     assert "<script" not in page and 'class="failed"' not in page
+
+
+def test_an_installed_copy_does_not_vouch_for_an_edited_checkout(run, tmp_path):
+    for folder in ("derive", "generated"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    path = tmp_path / "derive/potentials.py"
+    path.write_text(path.read_text("utf-8").replace("/ 72", "/ 36"), "utf-8")
+    status, _, err = run("generate", "--check", "--out", tmp_path / "generated")
+    assert status == 2 and "pip install -e" in err

@@ -1,0 +1,68 @@
+"""Averages over the direction of one free link, in space or in a plane."""
+
+from functools import cache
+
+import sympy as sp
+
+from .symbols import cosine, theta
+
+_FORCE = sp.Dummy("F", positive=True)
+
+
+def gaussian_parts(term: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """The polynomial and the exponent, where the term is a polynomial times the exponential of a quadratic."""
+    factors = sp.Mul.make_args(sp.powsimp(term, combine="exp"))
+    exponent = sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp)))
+    polynomial = sp.cancel(sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp))))
+    if polynomial.is_polynomial(variable) and exponent.is_polynomial(variable) and exponent.diff(variable, 3) == 0:
+        return polynomial, exponent
+    return None
+
+
+@cache
+def _bell_antiderivative(power: int, sign: int) -> sp.Expr:
+    return sp.integrate(theta**power * sp.exp(sign * theta**2), theta)
+
+
+def gaussian_antiderivative(polynomial: sp.Expr, exponent: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """∫ polynomial × exp(quadratic), by completing the square. The sign of the square must be known."""
+    bend = exponent.diff(variable, 2)
+    sign = 1 if bend.is_positive else -1
+    peak, width = -exponent.diff(variable).subs(variable, 0) / bend, sp.sqrt(2 * sign / bend)
+    shifted = sp.expand(polynomial.subs(variable, peak + width * theta))
+    powers = range(sp.degree(polynomial, variable) + 1)
+    standard = sp.Add(*(shifted.coeff(theta, n) * _bell_antiderivative(n, sign) for n in powers))
+    height = sp.exp(sp.expand(exponent.subs(variable, peak)))
+    return width * height * standard.subs(theta, sp.expand((variable - peak) / width))
+
+
+@cache
+def _moment(power: int, dimension: int) -> sp.Expr:
+    """The mean of cᵖ exp(F c) over all directions. Each power of c is a derivative in F."""
+    if power:
+        return sp.expand(sp.expand_func(_moment(power - 1, dimension).diff(_FORCE)))
+    if dimension == 2:
+        return sp.besseli(0, _FORCE)  # this mean is Bessel's integral, which defines I₀
+    return sp.expand(unevaluated(sp.exp(_FORCE * cosine), 3).doit())
+
+
+def unevaluated(integrand: sp.Expr, dimension: int) -> sp.Expr:
+    """The mean over all directions, as an integral."""
+    if dimension == 2:
+        return sp.Integral(integrand.subs(cosine, sp.cos(theta)), (theta, 0, sp.pi)) / sp.pi
+    return sp.Integral(integrand, (cosine, -1, 1)) / 2
+
+
+def over_directions(integrand: sp.Expr, dimension: int) -> sp.Expr:
+    """The mean of a function of c over all directions: in closed form where it has one, or else as an integral."""
+    if (parts := gaussian_parts(integrand, cosine)) is None:
+        return unevaluated(integrand, dimension)
+    polynomial, exponent = parts
+    bend, force = exponent.diff(cosine, 2), exponent.diff(cosine)
+    if bend == 0 and force != 0:
+        moments = (value * _moment(p, dimension) for (p,), value in sp.Poly(polynomial, cosine).terms())
+        return sp.exp(exponent.subs(cosine, 0)) * sp.Add(*moments).subs(_FORCE, force)
+    if dimension == 3 and (bend.is_positive or bend.is_negative):
+        antiderivative = gaussian_antiderivative(polynomial, exponent, cosine)
+        return sp.powsimp(sp.expand(antiderivative.subs(cosine, 1) - antiderivative.subs(cosine, -1))) / 2
+    return unevaluated(integrand, dimension)

@@ -1,0 +1,209 @@
+"""How symbols and terms are written: as one line of text, and as LaTeX."""
+
+import re
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.pretty.pretty_symbology import pretty_symbol
+from sympy.printing.str import StrPrinter
+
+from ..symbols import cosine
+
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_LOWERED = str.maketrans("0123456789ij", "₀₁₂₃₄₅₆₇₈₉ᵢⱼ")
+_FIGURES = 6  # of a decimal
+_LAST_COSINE = sp.Symbol("zz_cosine")  # factors print in the order of their names, and the work is written ηλc
+
+# The symbols that SymPy would not write as the paper does: (text, LaTeX), by name.
+_SPELLING = {
+    "stretch": ("λ", r"\lambda"),
+    _LAST_COSINE.name: ("c", "c"),
+    "lambda": ("λ", r"\lambda"),
+    "gamma_0_prime": ("γ₀′", r"\gamma_0'"),
+    "beta_u": ("βu", r"\beta u"),
+    "beta_U_0": ("βU₀", r"\beta U_0"),
+    "curvature": ("v″(λ₀)", r"v''(\lambda_0)"),
+    "log_Z_per_link": ("ln Z / N", r"\frac{\ln Z}{N}"),
+    "log_w_ratio": ("ln(w/w₀)", r"\ln\frac{w}{w_0}"),
+}
+_FUNCTIONS = {"log": "ln", "Abs": "abs", "Min": "min", "Max": "max"}
+
+
+class Named(sp.Function):
+    """A function that the literature has a letter for. It stands before the other functions of a product."""
+
+    letter: tuple[str, str]
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 4, 0, cls.__name__
+
+
+class Langevin(Named):
+    """The rigid freely jointed chain's ⟨c⟩₀."""
+
+    letter = ("ℒ", r"\mathcal{L}")
+
+
+class BesselRatio(Named):
+    """The same in a plane."""
+
+    letter = ("ℛ", r"\mathcal{R}")
+
+
+class Mean(sp.Function):
+    """⟨…⟩ in the Gaussian."""
+
+
+def _is_bare(node: sp.Expr) -> bool:
+    """Whether a function is written without brackets, as coth η is."""
+    return isinstance(node, sp.coth | sp.log) and node.args[0].is_Symbol
+
+
+class _Text(StrPrinter):
+    printmethod = "_paper_text"
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return _SPELLING[symbol.name][0] if symbol.name in _SPELLING else str(pretty_symbol(symbol.name))
+
+    def _print_Indexed(self, node: sp.Indexed) -> str:
+        return self._print(node.base.label) + str(node.indices[0]).translate(_LOWERED)
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return f"{float(number):.{_FIGURES}g}"
+
+    def _print_Pi(self, _: Any) -> str:
+        return "π"
+
+    def _print_Exp1(self, _: Any) -> str:
+        return "e"
+
+    def _print_Infinity(self, _: Any) -> str:
+        return "∞"
+
+    def _print_Average(self, node: sp.Expr) -> str:
+        return f"⟨{self._print(node.args[0])}⟩₀"
+
+    def _print_Mean(self, node: sp.Expr) -> str:
+        return f"⟨{self._print(node.args[0])}⟩"
+
+    def _print_besseli(self, node: sp.Expr) -> str:
+        return f"I{str(node.order).translate(_LOWERED)}({self._print(node.argument)})"
+
+    def _print_Function(self, node: sp.Expr, power: str = "") -> str:
+        name = node.letter[0] if isinstance(node, Named) else _FUNCTIONS.get(node.func.__name__, node.func.__name__)
+        inside = self.stringify(node.args, ", ")
+        return f"{name}{power} {inside}" if _is_bare(node) else f"{name}({inside}){power}"
+
+    _print_LatticeOp = _print_Function
+
+    def _print_Sum(self, node: sp.Expr, sign: str = "Σ") -> str:
+        signs = "".join(sign + str(limit[0]).translate(_LOWERED) for limit in reversed(node.limits))
+        return f"{signs} {self.parenthesize(node.function, PRECEDENCE['Add'])}"
+
+    def _print_Product(self, node: sp.Expr) -> str:
+        return self._print_Sum(node, "∏")
+
+    def _print_Integral(self, node: sp.Expr) -> str:
+        variable, *ends = map(self._print, node.limits[0])
+        integral = f"∫ {self.parenthesize(node.function, PRECEDENCE['Add'])} d{variable}"
+        return f"({integral}, from {ends[0]} to {ends[1]})" if ends else integral
+
+    def _print_Pow(self, node: sp.Pow, rational: bool = False) -> str:
+        base, exponent = node.args
+        if exponent.is_Rational and exponent < 0:
+            return self._print_Mul(node)
+        inside = self.parenthesize(base, PRECEDENCE["Pow"])
+        inside = f"({inside})" if isinstance(base, sp.Sum) else inside
+        if exponent == sp.S.Half:
+            return f"√{inside}"
+        if not exponent.is_Integer:
+            return f"{inside}^{self.parenthesize(exponent, PRECEDENCE['Pow'])}"
+        raised = str(exponent).translate(_RAISED)
+        return self._print_Function(base, raised) if isinstance(base, sp.coth | sp.log) else inside + raised
+
+    def _factors(self, product: sp.Expr) -> str:
+        """Letters stand side by side, and words apart."""
+        line = ""
+        for factor in product.as_ordered_factors() if product.is_Mul else [product]:
+            word = self.parenthesize(factor, PRECEDENCE["Add"])
+            apart = re.match(r"[a-zΣ∏∫]{2}|[Σ∏∫\d]", word) or re.search(r"(?:[a-z]{2}\S*| \w|√\w+|\^\w+)$", line)
+            line += ("·" if word[0].isdigit() else " ") * bool(line and apart) + word
+        return line
+
+    def _print_Mul(self, node: sp.Expr) -> str:
+        if node.as_coeff_Mul()[0] < 0:
+            return "-" + self.parenthesize(-node, PRECEDENCE["Add"])
+        top, bottom = sp.fraction(node, exact=True)
+        if node.as_coeff_Mul()[0].is_Rational:
+            number, rest = node.as_coeff_Mul()
+            top, bottom = (
+                sp.Mul(*([n] if n != 1 else []), *sp.Mul.make_args(part), evaluate=False) if part != 1 else sp.S(n)
+                for n, part in zip((number.p, number.q), sp.fraction(rest, exact=True), strict=True)
+            )
+        if bottom == 1:
+            return self._factors(top)
+        below = f"({self._factors(bottom)})" if bottom.is_Mul else self._factors(bottom)
+        # A bar after a sum, or after coth η, would seem to divide its argument.
+        factors = sp.Mul.make_args(top)
+        if open_ended := [f for f in factors if isinstance(f, sp.Sum) or _is_bare(f.as_base_exp()[0])]:
+            open_ended += [f for f in factors if isinstance(f.as_base_exp()[0], Named)]
+            outside = sp.Mul(*(factor for factor in factors if factor not in open_ended))
+            return f"({self._factors(outside)}/{below}) {self._factors(sp.Mul(*open_ended))}"
+        return f"{self._factors(top)}/{below}"
+
+
+class _Latex(LatexPrinter):
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        if symbol.name in _SPELLING:
+            return _SPELLING[symbol.name][1]
+        if not re.fullmatch(r"[A-Za-z]\w*", symbol.name, flags=re.ASCII):  # a user's own name stays text
+            return r"\text{" + latex_sentence(symbol.name) + "}"
+        return str(super()._print_Symbol(symbol, style))
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return str(super()._print_Float(number.evalf(_FIGURES)))
+
+    def _print_Mean(self, node: sp.Expr) -> str:
+        return rf"\langle {self._print(node.args[0])} \rangle"
+
+    def _print_Function(self, node: sp.Expr, exp: str | None = None) -> str:
+        power, argument = "" if exp is None else f"^{{{exp}}}", node.args[0]
+        if isinstance(node, Named):
+            inside = self._print(argument)
+            return node.letter[1] + (f"({inside})" if argument.is_Symbol else rf"\left({inside}\right)") + power
+        if isinstance(node, sp.coth) and argument.is_Symbol:
+            return rf"\coth{power} {self._print(argument)}"
+        return str(super()._print_Function(node, exp))
+
+
+def text(expression: sp.Expr) -> str:
+    """One line of Unicode."""
+    return str(_Text().doprint(expression.xreplace({cosine: _LAST_COSINE}))).replace("-", "−")
+
+
+def latex(expression: sp.Expr) -> str:
+    """LaTeX, without the dollar signs."""
+    return str(_Latex({"ln_notation": True}).doprint(expression.xreplace({cosine: _LAST_COSINE})))
+
+
+_GREEK = "α alpha β beta γ gamma η eta θ theta κ kappa λ lambda Ω Omega Σ sum ∞ infty ≪ ll ⟨ langle ⟩ rangle".split()  # noqa: SIM905
+_IN_MATH = {
+    **{letter: "\\" + name for letter, name in zip(_GREEK[::2], _GREEK[1::2], strict=True)},
+    **{"ℒ": r"\mathcal{L}", "ℛ": r"\mathcal{R}", "√": r"\surd", "−": "-", "′": "{}'", "″": "{}''", "…": r"\ldots"},
+    **{low: f"{{}}_{plain}" for low, plain in zip("₀₁₂₃ᵢⱼₖₚ", "0123ijkp", strict=True)},
+    **{"²": "{}^2", "³": "{}^3", "\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">"},
+}
+
+
+def latex_sentence(sentence: str) -> str:
+    """A sentence in plain ASCII that LaTeX prints as it reads here."""
+
+    def character(letter: str) -> str:
+        if letter in _IN_MATH:
+            return rf"\ensuremath{{{_IN_MATH[letter]}}}"
+        return "\\" + letter if letter in "#$%&_{}" else letter if letter.isascii() else f"U+{ord(letter):04X}"
+
+    return "".join(map(character, sentence))
