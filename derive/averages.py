@@ -76,4 +76,5 @@ def in_power_sums(expression: sp.Expr) -> sp.Expr:
 
 def chain_mean(expression: sp.Expr) -> sp.Expr:
     """(1/N) Σᵢ expression."""
-    return sp.Sum(expression, (i, 1, n_links)) / n_links
+    constant, summand = expression.as_independent(i, as_Add=False)
+    return constant * sp.Sum(summand, (i, 1, n_links)) / n_links

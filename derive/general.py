@@ -64,7 +64,7 @@ def first_order(definitions: Definitions = PAPER) -> FirstOrder:
         h=n_links * chain_mean(h_i),
         a=a,
         b=b,
-        g=eta * chain_mean(a + b),
+        g=eta * sp.Sum(a + b, (i, 1, n_links)) / n_links,
         gamma=chain_mean(gamma_0_i) + chain_mean(h_i.diff(eta)) / kappa,
     )
 

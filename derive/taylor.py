@@ -44,9 +44,9 @@ def _composed(function: sp.Expr, inner: Series) -> Series:
 
 
 def _is_positive(gap: sp.Expr) -> bool:
-    if not gap.is_number or abs(gap.evalf(DIGITS)) < sp.Rational(1, 10 ** (DIGITS // 2)):
-        if gap.is_number or not (gap.is_positive or gap.is_negative):
-            raise NotSmooth
+    known = abs(gap.evalf(DIGITS)) > 10.0 ** (-DIGITS // 2) if gap.is_number else gap.is_positive or gap.is_negative
+    if not known:
+        raise NotSmooth
     return bool(gap > 0)
 
 

@@ -41,7 +41,7 @@ def verdict(proof: Proof) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Derivation(Mapping[str, Equation]):
-    """Its equations by name, in the order shown. `str`, `markdown()` and `latex()` give the whole, as does a notebook."""
+    """Its equations by name. `str`, `markdown()` and `latex()` give the whole, and a notebook typesets it."""
 
     steps: tuple[Step, ...]
     proofs: tuple[Proof, ...]

@@ -130,7 +130,11 @@ def _in_independent_functions(expression: sp.Expr, force: sp.Expr) -> sp.Expr:
     terms = sp.Add.make_args(expression)
     leading = sp.Add(*(term for term in terms if term.has(sp.exp(force))))
     leading = leading.xreplace({sp.exp(force): exponential, sp.exp(-force): 1 / exponential})
-    leading = sp.cancel(sp.cancel(sp.nsimplify(leading, rational=True)).subs(exponential**2, (ratio + 1) / (ratio - 1)))
+    leading = sp.cancel(
+        sp.cancel(leading.xreplace({number: sp.Rational(number) for number in leading.atoms(sp.Float)})).subs(
+            exponential**2, (ratio + 1) / (ratio - 1)
+        )
+    )
     return leading.subs(ratio, coth) + sp.Add(*(term for term in terms if not term.has(sp.exp(force))))
 
 

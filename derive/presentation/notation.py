@@ -21,6 +21,7 @@ _SPELLING = {
     "stretch": ("λ", r"\lambda"),
     _LAST_COSINE.name: ("c", "c"),
     "lambda": ("λ", r"\lambda"),
+    "gamma_0": ("γ₀", r"\gamma_0"),
     "gamma_0_prime": ("γ₀′", r"\gamma_0'"),
     "beta_u": ("βu", r"\beta u"),
     "beta_U_0": ("βU₀", r"\beta U_0"),
@@ -72,7 +73,7 @@ class _Text(StrPrinter):
         return self._print(node.base.label) + str(node.indices[0]).translate(_LOWERED)
 
     def _print_Float(self, number: sp.Float) -> str:
-        return f"{float(number):.{_FIGURES}g}"
+        return f"{float(number):#.{_FIGURES}g}"
 
     def _print_Pi(self, _: Any) -> str:
         return "π"
@@ -165,6 +166,17 @@ class _Latex(LatexPrinter):
 
     def _print_Float(self, number: sp.Float) -> str:
         return str(super()._print_Float(number.evalf(_FIGURES)))
+
+    def _print_Sum(self, node: sp.Expr) -> str:
+        signs = "".join(rf"\sum_{{{limit[0]}}}" for limit in reversed(node.limits))
+        return f"{signs} {self.parenthesize(node.function, PRECEDENCE['Add'], strict=False)}"
+
+    def _print_Mul(self, node: sp.Expr) -> str:
+        """A sum stands beside a fraction, not on top of it."""
+        sums = [factor for factor in node.args if isinstance(factor, sp.Sum)]
+        if len(sums) != 1 or sp.fraction(node)[1] == 1:
+            return str(super()._print_Mul(node))
+        return f"{self._print(node / sums[0])} {self._print(sums[0])}"
 
     def _print_Mean(self, node: sp.Expr) -> str:
         return rf"\langle {self._print(node.args[0])} \rangle"

@@ -1,6 +1,7 @@
 """The report: one HTML file, with its equations in MathML and its figures inside it."""
 
 import base64
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -14,7 +15,8 @@ from polystretch.derive.presentation.document import Derivation, verdict
 def _mathml(latex: str) -> Markup:
     """One piece of an equation. The browser breaks lines between pieces."""
     # The empty group keeps a leading + or − spaced as an operator. In HTML, MathML needs no namespace.
-    element = convert("{}" + latex + "{}", xmlns="", display="inline")
+    spaced = re.sub(r"\\(?:coth|ln)(?:\^\{\d+\})?", r"\\,\g<0>\\,", latex)
+    element = convert("{}" + spaced + "{}", xmlns="", display="inline").replace("<mi>&#x0007E;</mi>", "<mo>∼</mo>")
     return Markup(element.replace('xmlns=""', 'displaystyle="true"'))
 
 

@@ -23,7 +23,11 @@ def integrated(definitions, force, stiffness, centre):
 
 
 def extension(definitions, order):
-    return sp.lambdify((eta, kappa), derive.efjc_asymptotic(order, definitions).diff(eta), "mpmath", cse=True)
+    series = derive.efjc_asymptotic(order, definitions).diff(eta)
+    names = {integral: sp.Dummy() for integral in series.atoms(sp.Integral)}
+    integrals = sp.lambdify(eta, list(names), "mpmath")
+    function = sp.lambdify((eta, kappa, *names.values()), series.xreplace(names), "mpmath", cse=True)
+    return lambda force, stiffness: function(force, stiffness, *integrals(force))
 
 
 @pytest.mark.parametrize(
