@@ -16,8 +16,9 @@ from .printing import operation_count, returning
 from .rendering import render
 from .stable import quantities
 
-# One more than the highest order on offer, so that every order can estimate its error from the next.
-SERIES_ORDER = 5
+# Two more than the highest order on offer, so that every order can estimate its error from the next terms.
+SERIES_ORDER = 6
+HIGHEST_DERIVATIVE = 2 * SERIES_ORDER + 3  # in a link's shape
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def energies() -> str:
         parameters = sorted(energy.free_symbols - {stretch}, key=str)
         stem = re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
         slopes = potentials.derivatives(energy, 4)
-        shape = potentials.shape(energy, 2 * SERIES_ORDER + 1)
+        shape = potentials.shape(energy, HIGHEST_DERIVATIVE)
         formulas += [
             Formula(f"{stem}_energy", f"βu(λ) of a {name} link.", [stretch, *parameters], energy),
             Formula(f"{stem}_derivatives", "The first four derivatives of βu.", [stretch, *parameters], slopes),

@@ -33,7 +33,11 @@ def harmonic_shape(stiffness: Values) -> Values:
     out6 = 0
     out7 = 0
     out8 = 0
-    return out0, out1, out2, out3, out4, out5, out6, out7, out8
+    out9 = 0
+    out10 = 0
+    out11 = 0
+    out12 = 0
+    return out0, out1, out2, out3, out4, out5, out6, out7, out8, out9, out10, out11, out12
 
 
 def morse_energy(stretch: Values, depth: Values, stiffness: Values) -> Values:
@@ -63,7 +67,7 @@ def morse_derivatives(stretch: Values, depth: Values, stiffness: Values) -> Valu
 
 
 def morse_shape(depth: Values, stiffness: Values) -> Values:
-    """The third and higher derivatives of βu/κ at λ = 1. Operations: 65."""
+    """The third and higher derivatives of βu/κ at λ = 1. Operations: 93."""
     t0 = np.sqrt(2)
     out0 = -3/2*np.sqrt(stiffness)*t0/np.sqrt(depth)
     out1 = (7/2)*stiffness/depth
@@ -74,7 +78,11 @@ def morse_shape(depth: Values, stiffness: Values) -> Values:
     out6 = -255/16*np.sqrt(stiffness)**7*t0/np.sqrt(depth)**7
     out7 = (511/16)*stiffness**4/depth**4
     out8 = -1023/32*np.sqrt(stiffness)**9*t0/np.sqrt(depth)**9
-    return out0, out1, out2, out3, out4, out5, out6, out7, out8
+    out9 = (2047/32)*stiffness**5/depth**5
+    out10 = -4095/64*np.sqrt(stiffness)**11*t0/np.sqrt(depth)**11
+    out11 = (8191/64)*stiffness**6/depth**6
+    out12 = -16383/128*np.sqrt(stiffness)**13*t0/np.sqrt(depth)**13
+    return out0, out1, out2, out3, out4, out5, out6, out7, out8, out9, out10, out11, out12
 
 
 def lennard_jones_energy(stretch: Values, stiffness: Values) -> Values:
@@ -93,7 +101,7 @@ def lennard_jones_derivatives(stretch: Values, stiffness: Values) -> Values:
 
 
 def lennard_jones_shape(stiffness: Values) -> Values:
-    """The third and higher derivatives of βu/κ at λ = 1. Operations: 5."""
+    """The third and higher derivatives of βu/κ at λ = 1. Operations: 7."""
     out0 = -21
     out1 = 371
     out2 = -6440
@@ -103,7 +111,11 @@ def lennard_jones_shape(stiffness: Values) -> Values:
     out6 = -826338240
     out7 = 17474184000.0
     out8 = -386248262400.0
-    return out0, out1, out2, out3, out4, out5, out6, out7, out8
+    out9 = 8912769465600.0
+    out10 = -214400477491200.0
+    out11 = 5368904122982400.0
+    out12 = -1.39760458725888e+17
+    return out0, out1, out2, out3, out4, out5, out6, out7, out8, out9, out10, out11, out12
 
 
 def log_squared_energy(stretch: Values, stiffness: Values) -> Values:
@@ -126,7 +138,7 @@ def log_squared_derivatives(stretch: Values, stiffness: Values) -> Values:
 
 
 def log_squared_shape(stiffness: Values) -> Values:
-    """The third and higher derivatives of βu/κ at λ = 1. Operations: 5."""
+    """The third and higher derivatives of βu/κ at λ = 1. Operations: 7."""
     out0 = -3
     out1 = 11
     out2 = -50
@@ -136,7 +148,11 @@ def log_squared_shape(stiffness: Values) -> Values:
     out6 = -109584
     out7 = 1026576
     out8 = -10628640
-    return out0, out1, out2, out3, out4, out5, out6, out7, out8
+    out9 = 120543840
+    out10 = -1486442880.0
+    out11 = 19802759040.0
+    out12 = -283465647360.0
+    return out0, out1, out2, out3, out4, out5, out6, out7, out8, out9, out10, out11, out12
 
 
 def worm_like_energy(theta: Values, bending_stiffness: Values) -> Values:

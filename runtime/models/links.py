@@ -91,6 +91,21 @@ class Extensible(Link):
         return dataclasses.replace(self, stiffness=stiffness)  # type: ignore[type-var]
 
     @property
+    def rest_stretch(self) -> float:
+        """The stretch at the deepest minimum."""
+        return 1.0
+
+    @property
+    def wells(self) -> tuple[float, ...]:
+        """The stretch at each local minimum in the range."""
+        return (1.0,)
+
+    @property
+    def stretch_range(self) -> tuple[float, float]:
+        """The least and greatest stretch."""
+        return 0.0, self.stretch_limit
+
+    @property
     def stretch_limit(self) -> float:
         """The top of the range of λ: the stretch of greatest force, unless another was given."""
         return _strongest(self)[0]
@@ -222,10 +237,10 @@ def _expressions(energy: Any) -> list[Any]:
 
 @lru_cache(maxsize=64)
 def _shape(energy: Any) -> tuple[float, ...]:
-    from polystretch.codegen.formulas import SERIES_ORDER
+    from polystretch.codegen.formulas import HIGHEST_DERIVATIVE
     from polystretch.derive import potentials
 
     try:
-        return tuple(map(float, potentials.shape(energy, 2 * SERIES_ORDER + 1)))
+        return tuple(map(float, potentials.shape(energy, HIGHEST_DERIVATIVE)))
     except TypeError:
         raise ValueError(f"the link energy {energy} is not smooth at stretch = 1, so it has no series") from None
