@@ -13,7 +13,7 @@ from ..curves.asymptotic import rounded_shape
 from ..curves.curve import report_errors
 from ..curves.solved import series_response
 from ..exact.link_weight import MAX_ORDER
-from ..files import check_writable, write_atomically
+from ..files import check_replaceable, write_result
 from ..models import checks
 from ..models.joints import Joint
 from ..models.links import Extensible, Harmonic
@@ -31,13 +31,14 @@ def generate(
     max_force: float | None = None,
     backend: str = "numpy",
     link: Extensible | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Write a module that gives the series of ln Z through κ^-order, for every κ, without polystretch.
 
     `reference` is the rigid-link chain: a joint (with `n_links`, by default the long-chain limit); one link's
     Z₀(eta, stretch) in SymPy or as a string, Jacobian included; or a simulation, as {force: cosines[sample,
     link]}. `link` gives the shape βu/κ, harmonic by default. `max_force` defaults to 20, or to the greatest
-    force simulated.
+    force simulated. A file at `path` is replaced only if it is empty or was generated, unless `overwrite` is true.
     """
     import sympy as sp
 
@@ -47,7 +48,7 @@ def generate(
     from .simulation import Simulation
 
     check_backend(backend)
-    check_writable(path)
+    check_replaceable(path, overwrite=overwrite)
     order = checks.whole(order, "order", 0, MAX_ORDER)
     link = Harmonic(1) if link is None else link
     if not isinstance(link, Extensible):
@@ -95,5 +96,5 @@ def generate(
         polynomials=dict(zip(QUANTITIES, panels.coefficients, strict=True)),
         covariance=covariance,
     )
-    write_atomically(path, tabulated_module(tables, backend))
+    write_result(path, tabulated_module(tables, backend))
     return Path(path)
