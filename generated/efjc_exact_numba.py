@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import overload
 from numpy.typing import ArrayLike, NDArray
 
@@ -30,9 +30,29 @@ _EPSILON = 2.0**-52
 _LEAST_KAPPA, _MOST_KAPPA = 1e-15, 1e18  # beyond these, the powers of κ in a series can overflow
 _BAD_KAPPA = "the stiffness kappa must be positive, from 1e-15 to 1e18"
 
+
+def _jit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
+    """njit, which also serves where no cache can be written, and under NUMBA_DISABLE_JIT."""
+
+    def decorate(function: Any) -> Any:
+        def interpreted(*arguments: Any, **named: Any) -> Any:
+            with np.errstate(all="ignore"):  # compiled code overflows and divides by zero without a word
+                return function(*[np.float64(a) if isinstance(a, float) else a for a in arguments], **named)
+
+        if config.DISABLE_JIT:
+            vars(interpreted)["py_func"] = function
+            return interpreted
+        try:
+            return njit(cache=cache, **options)(function)
+        except RuntimeError:  # numba found no folder that it may write to
+            return njit(**options)(function)
+
+    return decorate
+
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
-_inline = njit(forceinline=True, **_OPTIONS)
-_compiled = njit(cache=True, **_OPTIONS)
+_inline = _jit(forceinline=True, **_OPTIONS)
+_compiled = _jit(cache=True, **_OPTIONS)
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the low bits
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import config, njit, types
 from numba.extending import overload
 from numpy.typing import ArrayLike, NDArray
 
@@ -29,9 +29,29 @@ _MOST_ITERATIONS = 2200  # enough to bisect across every float
 _EPSILON = 2.0**-52
 _BAD_EXTENSION = "no finite force gives an extension of size 1 or more"
 
+
+def _jit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
+    """njit, which also serves where no cache can be written, and under NUMBA_DISABLE_JIT."""
+
+    def decorate(function: Any) -> Any:
+        def interpreted(*arguments: Any, **named: Any) -> Any:
+            with np.errstate(all="ignore"):  # compiled code overflows and divides by zero without a word
+                return function(*[np.float64(a) if isinstance(a, float) else a for a in arguments], **named)
+
+        if config.DISABLE_JIT:
+            vars(interpreted)["py_func"] = function
+            return interpreted
+        try:
+            return njit(cache=cache, **options)(function)
+        except RuntimeError:  # numba found no folder that it may write to
+            return njit(**options)(function)
+
+    return decorate
+
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
-_inline = njit(forceinline=True, **_OPTIONS)
-_compiled = njit(cache=True, **_OPTIONS)
+_inline = _jit(forceinline=True, **_OPTIONS)
+_compiled = _jit(cache=True, **_OPTIONS)
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the low bits
 
 

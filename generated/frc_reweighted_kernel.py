@@ -6,10 +6,11 @@ number of a chain is a hash of the key, the chain's index and n, so any block of
 Each chain's weight is its exact Boltzmann factor over the probability with which it was drawn.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import carray, njit, types
+from numba import carray, config, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -21,6 +22,26 @@ PARAMETERS: list[str] = []
 LANES = 256
 _OBSERVABLES = 2  # the first is 1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _jit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
+    """njit, which also serves where no cache can be written, and under NUMBA_DISABLE_JIT."""
+
+    def decorate(function: Any) -> Any:
+        def interpreted(*arguments: Any, **named: Any) -> Any:
+            with np.errstate(all="ignore"):  # compiled code overflows and divides by zero without a word
+                return function(*[np.float64(a) if isinstance(a, float) else a for a in arguments], **named)
+
+        if config.DISABLE_JIT:
+            vars(interpreted)["py_func"] = function
+            return interpreted
+        try:
+            return njit(cache=cache, **options)(function)
+        except RuntimeError:  # numba found no folder that it may write to
+            return njit(**options)(function)
+
+    return decorate
+
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 _inline = njit(forceinline=True, **_OPTIONS)
@@ -101,7 +122,7 @@ def _log_link_factor(eta: float, c: float) -> float:
     return c*eta
 
 
-@njit(cache=True, **_OPTIONS)
+@_jit(cache=True, **_OPTIONS)
 def sample(
     key: Word, first: int, count: int, n_links: int, eta: float, joint_angle: float, parameters: Array,
     directions: Any, stretches: Any, sums: Array,

@@ -6,20 +6,41 @@ k1 = ⟨S₁⟩/N = γ₀, k2 = ⟨S₂⟩/N, k11 = var(S₁)/N = γ₀′, k12 
 k0 is ln[Z₀(η)/Z₀(0)] / N.
 """
 
+from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+import numpy as np
+from numba import config, njit
 
 Values = Any  # floats, or arrays that broadcast together
 
 
-@njit(cache=True, error_model="numpy")
+def _jit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
+    """njit, which also serves where no cache can be written, and under NUMBA_DISABLE_JIT."""
+
+    def decorate(function: Any) -> Any:
+        def interpreted(*arguments: Any, **named: Any) -> Any:
+            with np.errstate(all="ignore"):  # compiled code overflows and divides by zero without a word
+                return function(*[np.float64(a) if isinstance(a, float) else a for a in arguments], **named)
+
+        if config.DISABLE_JIT:
+            vars(interpreted)["py_func"] = function
+            return interpreted
+        try:
+            return njit(cache=cache, **options)(function)
+        except RuntimeError:  # numba found no folder that it may write to
+            return njit(**options)(function)
+
+    return decorate
+
+
+@_jit(cache=True, error_model="numpy")
 def extension(eta: Values, kappa: Values, k1: Values, k2: Values, k11: Values, k12: Values) -> Values:
     """γ, through 1/κ. Operations: 12."""
     return k1 + ((1/2)*eta**2*k12 + 2*eta*k11 + eta*k2 + 2*k1)/kappa
 
 
-@njit(cache=True, error_model="numpy")
+@_jit(cache=True, error_model="numpy")
 def compliance(
     eta: Values, kappa: Values, k2: Values, k11: Values, k12: Values,
     k111: Values, k112: Values,
@@ -29,7 +50,7 @@ def compliance(
     return k11 + (1/2)*(eta**2*k112 + 8*k11 + k111*t0 + k12*t0 + 2*k2)/kappa
 
 
-@njit(cache=True, error_model="numpy")
+@_jit(cache=True, error_model="numpy")
 def free_energy(eta: Values, kappa: Values, k0: Values, k1: Values, k2: Values) -> Values:
     """−ln[Z(η)/Z(0)] / N, through 1/κ. Operations: 11."""
     t0 = 1/kappa

@@ -12,7 +12,14 @@ from ..arrays import Array
 _ALIAS_BITS, _THRESHOLD_BITS = 11, 21
 
 
-@njit(cache=True, nogil=True)
+def _compiled(function: Any) -> Any:
+    try:
+        return njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # numba found no folder that it may write to
+        return njit(nogil=True)(function)
+
+
+@_compiled
 def _build(shares: Array, allowed: Any, entries: Any, probabilities: Array) -> None:
     width, full = shares.shape[1], 2**_THRESHOLD_BITS
     small, large = np.empty(width, np.int64), np.empty(width, np.int64)

@@ -1,18 +1,15 @@
 """Find a chain's kernel: a shipped one, or one generated for it and cached on disk."""
 
-import atexit
 import hashlib
 import importlib
-import importlib.util
 import os
-import shutil
 import sys
-import tempfile
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 
 import platformdirs
+from numba import config
 
 from ..files import write_atomically
 from ..models.joints import FreelyJointed, FreelyRotating, Joint, RotationalIsomeric, WormLike
@@ -24,25 +21,18 @@ def is_direct(joint: Joint, sampler: str) -> bool:
     return sampler == "reweighted" and isinstance(joint, FreelyJointed | FreelyRotating)
 
 
-@cache
-def _scratch_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="polystretch-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
-
-
-def _store(name: str, source: str) -> Path:
-    folder = Path(os.environ.get("POLYSTRETCH_CACHE") or platformdirs.user_cache_dir("polystretch"))
+def _store(name: str, source: str) -> str:
+    """The file beside which numba keeps its machine code. With nowhere to write, the kernel lives in memory."""
     try:
+        folder = Path(os.environ.get("POLYSTRETCH_CACHE") or platformdirs.user_cache_dir("polystretch"))
         folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"{name}.py"
+        path = folder.resolve() / f"{name}.py"
         # Rewriting an intact file would make numba compile it again.
         if not (path.exists() and path.read_bytes() == source.encode()):
             write_atomically(path, source)
-    except (OSError, ValueError):
-        path = _scratch_folder() / f"{name}.py"
-        write_atomically(path, source)
-    return path
+    except (OSError, ValueError, RuntimeError):
+        return f"<{name}>"
+    return str(path)
 
 
 def _generate(joint: Joint, link: Link, direct: bool, output: str) -> str:
@@ -64,6 +54,8 @@ def _generate(joint: Joint, link: Link, direct: bool, output: str) -> str:
 @lru_cache(maxsize=128)
 def load_kernel(joint: Joint, link: Link, sampler: str, output: str) -> ModuleType:
     """The module whose `sample` draws this chain."""
+    if config.DISABLE_JIT:
+        raise ValueError("sampling needs numba's compiler, which NUMBA_DISABLE_JIT turns off; unset that variable")
     if isinstance(joint, FreelyRotating) and isinstance(link, Rigid | Harmonic):
         if output == "extension":
             chain = "frc" if isinstance(link, Rigid) else "efrc"
@@ -73,9 +65,7 @@ def load_kernel(joint: Joint, link: Link, sampler: str, output: str) -> ModuleTy
     source = _generate(joint, link, is_direct(joint, sampler), output)
     name = f"polystretch_kernel_{hashlib.sha256(source.encode()).hexdigest()[:20]}"
     if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, _store(name, source))
-        assert spec is not None and spec.loader is not None
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        module = ModuleType(name)
+        exec(compile(source, _store(name, source), "exec"), vars(module))
         sys.modules[name] = module  # numba finds cached functions by their module's name
     return sys.modules[name]
