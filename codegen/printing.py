@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -17,6 +18,7 @@ _SPELLING = {
     "numba": {"_erfc": "_erfc", "exp": "_exp", "log": "_log", "cos": "_cos", "sin": "_sin", "Abs": "abs"},
 }
 _CHOICE = {"numpy": "np.where({test}, {then}, {otherwise})"}
+_EXTREMES = {"numpy": {"Min": "np.minimum", "Max": "np.maximum"}, "numba": {"Min": "min", "Max": "max"}}
 BACKENDS = tuple(_SPELLING)
 
 
@@ -26,12 +28,15 @@ class Printer(NumPyPrinter):
     def __init__(self, backend: str) -> None:
         super().__init__({"strict": True})
         self._spelling = _SPELLING[backend]
+        self._extremes = _EXTREMES[backend]
         self._choice = _CHOICE.get(backend, "({then} if {test} else {otherwise})")
 
     def _print(self, expression: Any, **settings: Any) -> str:
         name = type(expression).__name__
         if name in self._spelling:
             return f"{self._spelling[name]}({', '.join(map(self._print, expression.args))})"
+        if name in self._extremes:
+            return reduce(lambda a, b: f"{self._extremes[name]}({a}, {b})", map(self._print, expression.args))
         return str(super()._print(expression, **settings))
 
     def _module_format(self, name: str, register: bool = True) -> str:

@@ -88,10 +88,11 @@ class LinkFlags:
     depth: Annotated[float | None, Option(help="The well's depth in kT (morse).")] = None
     energy: Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")] = None
     max_stretch: Annotated[float | None, Option(help="The top of the stretch's range (custom).")] = None
+    min_stretch: Annotated[float | None, Option(help="The bottom of the stretch's range (custom).")] = None
 
     def make_link(self) -> Any:
         """The link that the flags describe."""
-        given = {name: getattr(self, name) for name in ("stiffness", "depth", "energy", "max_stretch")}
+        given = {name: getattr(self, name) for name in ("stiffness", "depth", "energy", "max_stretch", "min_stretch")}
         default = "custom" if self.energy else "rigid" if self.stiffness is None else "harmonic"
         return _build(LINKS, "--link", self.link or default, given)
 
@@ -106,7 +107,7 @@ class LinkFlags:
             if not energy.has(symbols.kappa):  # as for a chain: κ is its curvature
                 energy = symbols.kappa * energy / well.find_well(symbols.kappa * energy).curvature
             rest = well.find_well(energy).rest
-            if self.max_stretch is not None and not rest < self.max_stretch:
+            if not (self.min_stretch or 0) < rest < (math.inf if self.max_stretch is None else self.max_stretch):
                 raise ValueError(f"the energy's deepest minimum, at {float(rest):.6g}, is outside the range of stretch")
             return energy
         if self.link == "rigid":

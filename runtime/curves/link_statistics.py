@@ -70,7 +70,8 @@ class LinkStatistics:
         stretches = real_array(stretch, "the stretch")
         flat = stretches.ravel()
         out = np.zeros((len(self._mixtures), flat.size))
-        inside = np.flatnonzero((flat > 0) & (flat <= self._link.stretch_limit))
+        low, high = self._link.stretch_range
+        inside = np.flatnonzero((flat > 0) & (flat >= low) & (flat <= high))
         for row, mixture in zip(out, self._mixtures, strict=True):
             if mixture is None:
                 row[:] = np.nan

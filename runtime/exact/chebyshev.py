@@ -10,7 +10,6 @@ from numpy.polynomial.chebyshev import chebpts1
 from ..arrays import Array, Indices
 
 _BLOCK = 2048
-_MOST_SPLITS = 12
 
 # Takes points. Gives values [component, point], the error that is allowed in each component, and how many
 # times that the values themselves may be off.
@@ -69,7 +68,7 @@ class Piecewise:
         return series @ _polynomials((2 * x - (low + high)) / (high - low), series.shape[1])
 
 
-def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32) -> Piecewise:
+def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32, most_splits: int = 12) -> Piecewise:
     """Interpolate between the first and last of `edges`, with `count` points on each panel."""
     points, matrix = transform(count)
     panels: list[tuple[float, Array, float]] = []
@@ -80,7 +79,7 @@ def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32) -> Pie
         sizes = (np.abs(coefficients) / allowed[:, None]).max(axis=0)
         tail = float(sizes[-4:].max())
         stalled = tail < 1e3 and tail > parent / 2  # rounding noise, which splitting does not lower
-        if tail > max(1, noise) and splits < _MOST_SPLITS and not stalled:
+        if tail > max(1, noise) and splits < most_splits and not stalled:
             cover(low, (low + high) / 2, splits + 1, tail)
             cover((low + high) / 2, high, splits + 1, tail)
         else:

@@ -27,17 +27,20 @@ def log_integrand(link: Extensible, stretch: Array, loads: Array) -> Array:
 
 def stretch_rule(link: Extensible, loads: Array) -> tuple[Array, Array]:
     """A quadrature over the stretch that serves all these loads."""
-    offsets = 4 / math.sqrt(link.stiffness) * 2.0 ** np.arange(64)
-    top = link.stretch_limit
+    offsets = 4 / math.sqrt(link.stiffness or 16) * 2.0 ** np.arange(64)
+    rest, (bottom, top) = link.rest_stretch, link.stretch_range
+    inner = np.union1d(np.concatenate([rest - offsets, [rest], rest + offsets]), link.panel_edges)
     if top == math.inf:
-        # The integrand has one peak beyond the minimum. Stop where it has long been falling.
-        exponent = log_integrand(link, 1 + np.append(0, offsets), np.array([loads.max()]))[0]
-        fallen = np.flatnonzero(~(exponent > np.maximum.accumulate(exponent) - 100))
-        if not fallen.size:
+        # Stop where the integrand has long been falling, and does not rise again.
+        beyond = inner[inner >= rest]
+        exponent = log_integrand(link, beyond, np.array([loads.max()]))[0]
+        alive = exponent > np.fmax.accumulate(exponent) - 100
+        if link.panel_edges.size:
+            alive |= link.derivatives(beyond)[0] < loads.max()
+        if alive[-1]:
             raise ValueError(f"{link} stretches without limit under the force {loads.max():g}")
-        top = 1 + offsets[fallen[0] - 1]
-    inner = np.concatenate([1 - offsets[::-1], [1], 1 + offsets])
-    edges = np.concatenate([[0], inner[(inner > 0) & (inner < top)], [top]])
+        top = beyond[np.flatnonzero(alive).max(initial=0) + 1]
+    edges = np.concatenate([[bottom], inner[(inner > bottom) & (inner < top)], [top]])
     return adaptive_rule(lambda stretch: log_integrand(link, stretch, loads), edges, f"the energy of {link}")
 
 
@@ -64,7 +67,7 @@ def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
         return values, allowed, 0.0
 
     with np.errstate(under="ignore"):
-        table = chebyshev.interpolate(sample, [-reach, reach])
+        table = chebyshev.interpolate(sample, [-reach, reach], most_splits=24 if link.panel_edges.size else 12)
     if table.excess.max() > 1e3:
         raise ValueError(f"the response of {link} is too abrupt to resolve for forces up to {reach:g}")
     return table

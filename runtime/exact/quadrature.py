@@ -39,29 +39,37 @@ def adaptive_rule(log_density: Callable[[Array], Array], edges: Array, name: str
     Nodes at which every row is negligible are left out.
     """
 
-    def log_integrals(low: Array, high: Array) -> Array:
+    def log_integrals(low: Array, high: Array) -> tuple[Array, Array]:
+        """Each panel's integral, and a ceiling on it where a peak may be hidden between two nodes."""
         nodes, weights = panel_rule(low, high)
         values = np.atleast_2d(log_density(nodes.ravel())).reshape(-1, *nodes.shape)
         if not (values < np.inf).all():
             raise ValueError(f"{name} is undefined, or falls without limit, inside its range")
         values = np.maximum(values, -1e300)
         peak = values.max(axis=-1)
-        return peak + np.log((np.exp(values - peak[..., None]) * weights).sum(axis=-1))
+        where = values.argmax(axis=-1)[..., None]
+        beside = np.take_along_axis(values, np.clip(where + np.array([-1, 1]), 0, _PANEL_NODES - 1), axis=-1)
+        drop = peak - beside.min(axis=-1)
+        hidden = (drop > 10) & (where[..., 0] % (_PANEL_NODES - 1) > 0)
+        with np.errstate(divide="ignore"):  # a panel may be one rounding error wide
+            integrals = peak + np.log((np.exp(values - peak[..., None]) * weights).sum(axis=-1))
+        return integrals, np.where(hidden, integrals + drop, -np.inf)
 
     low, high = edges[:-1], edges[1:]
-    whole = log_integrals(low, high)
+    whole = log_integrals(low, high)[0]
     kept, settled = [], np.full(len(whole), -np.inf)
     for depth in range(60):
         middle = (low + high) / 2
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-        halves = log_integrals(low, high)
+        halves, ceilings = log_integrals(low, high)
         both = np.logaddexp(*np.split(halves, 2, axis=1))
         total = np.logaddexp(settled, np.logaddexp.reduce(both, axis=1))[:, None]
         share = np.exp(both - total)
         error = np.abs(np.exp(np.minimum(whole - total, 0.7)) - share)
         # Rounding in a large energy sets a floor under the error, which splitting cannot lower.
         floor = 1e-11 if len(low) < _MOST_PANELS / 8 else 1e-8
-        done = (error <= np.maximum(1e-15, floor * share)).all(axis=0) | (depth > 44)
+        resolved = np.maximum(*np.split(ceilings, 2, axis=1)) < total - 40
+        done = (resolved & (error <= np.maximum(1e-15, floor * share))).all(axis=0) | (depth > 44)
         kept.append(np.array([low, high])[:, np.tile(done & (both - total > -100).any(axis=0), 2)])
         settled = np.logaddexp(settled, np.logaddexp.reduce(both[:, done], axis=1, initial=-np.inf))
         again = np.tile(~done, 2)

@@ -72,7 +72,7 @@ def _names(model: str | Joint, link: Link, given: dict[str, Any], free: Sequence
         "depth": hasattr(link, "depth"),
     }
     names = {"contour_length", "link_length", "force_offset", *own}
-    names |= {"stretch_modulus"} if isinstance(link, Extensible) else set()
+    names |= {"stretch_modulus"} if isinstance(link, Extensible) and link.stiffness else set()
     for name in (*given, *free):
         if name not in names and not optional.get(name):
             raise ValueError(f"{name} is not a parameter of {type(joint).__name__} with {type(link).__name__} links")

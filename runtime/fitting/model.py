@@ -87,7 +87,7 @@ class Model:
             joint = WormLike(fjc_rigid.force(math.exp(-decay)))
         if "depth" in values:
             link = dataclasses.replace(link, depth=values["depth"])  # type: ignore[type-var]
-        if isinstance(link, Extensible):
+        if isinstance(link, Extensible) and link.stiffness:
             stiffness = values["stretch_modulus"] * length / self.thermal_energy
             link = link.with_stiffness(min(max(stiffness, 2 * MIN_STIFFNESS), MAX_STIFFNESS / 2))
         return Chain(joint, link, math.inf)

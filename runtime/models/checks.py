@@ -4,11 +4,19 @@ import math
 import numbers
 from typing import Any, cast
 
+import numpy as np
+
 MAX_LINKS = 10**6
+
+
+def plain(value: Any) -> Any:
+    """A numpy scalar as a Python one, so that it is not compared or multiplied in its own narrow type."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def real(value: Any, name: str) -> float:
     """A finite real number."""
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e300:
         if getattr(value, "is_number", False) and value.is_real:  # a SymPy constant, such as pi/3
             return float(value)
@@ -25,6 +33,7 @@ def positive(value: Any, name: str) -> float:
 
 def whole(value: Any, name: str, low: int, high: int) -> int:
     """A whole number in a range. A float such as 1e7 will do."""
+    value = plain(value)
     if real(value, name) != int(value) or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value}")
     return int(value)
@@ -41,7 +50,7 @@ def radians(value: Any, name: str, low: float, high: float, span: str) -> float:
 
 def link_count(value: Any) -> float:
     """A number of links: an int, or math.inf for the long-chain limit."""
-    if isinstance(value, float) and value == math.inf:
+    if isinstance(value, float | np.floating) and value == math.inf:
         return math.inf
     try:
         return whole(value, "n_links", 1, MAX_LINKS)

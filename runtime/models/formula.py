@@ -4,14 +4,19 @@ import ast
 import operator
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..arrays import Array
+from .checks import plain
 
 MAX_LENGTH = 2000
+MAX_NESTING = 12  # functions, powers and divisors, one inside another
+MAX_BRACKETS = 40
+MAX_CHOICES = 24  # arguments of min and max, in all
 _MAX_EXPONENT = 200
 _MAX_DIGITS = 400
 
@@ -19,6 +24,7 @@ FUNCTIONS: dict[str, Any] = {
     name: getattr(sp, name)
     for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
 } | {"abs": sp.Abs, "Abs": sp.Abs, "ln": sp.log}
+_CHOICES = {"min": sp.Min, "max": sp.Max, "Min": sp.Min, "Max": sp.Max}
 _CONSTANTS = {"pi": sp.pi, "E": sp.E}
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 
@@ -52,6 +58,13 @@ def _build(node: ast.AST, names: dict[str, sp.Expr], name: str, functions: dict[
             return _power(build(left), build(right), name)
         case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](build(left), build(right))
+        case ast.Call(func=ast.Name(id=word), args=arguments, keywords=[]) if word in _CHOICES:
+            if len(arguments) < 2:
+                raise ValueError(f"{name} holds {word} of fewer than two values")
+            values = [build(argument) for argument in arguments]
+            if any(value.is_number and not value.is_comparable for value in values):
+                raise ValueError(f"{name} holds {word} of a number that is not real")
+            return _CHOICES[word](*values)
         case ast.Call(func=ast.Name(id=word), args=[*orders, argument], keywords=[]) if word in functions and len(
             orders
         ) == (word == "besseli"):
@@ -64,13 +77,33 @@ def _build(node: ast.AST, names: dict[str, sp.Expr], name: str, functions: dict[
         case ast.Name(id=word) | ast.Call(func=ast.Name(id=word)) if word not in functions:
             raise ValueError(f"{name} holds the unknown name {word!r}; it may use {', '.join([*names, *functions])}")
     raise ValueError(
-        f"{name} cannot hold {ast.unparse(node)!r:.60}; use numbers, + - * / **, and functions of one argument"
+        f"{name} cannot hold {ast.unparse(node)!r:.60}; use numbers, + - * / **, min, max and functions of one argument"
     )
 
 
 def _log_multiples(term: sp.Expr) -> list[sp.Expr]:
     """The n of a term n·log(…), which exp would turn into a power."""
     return [term.as_coeff_Mul()[0]] if term.has(sp.log) else []
+
+
+def _nesting(node: ast.AST) -> int:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
+        return max(_nesting(node.left), _nesting(node.right) + 1)
+    inside = max(map(_nesting, ast.iter_child_nodes(node)), default=0)
+    return inside + (isinstance(node, ast.Call) or isinstance(getattr(node, "op", None), ast.Pow))
+
+
+def _check_size(text: str, tree: ast.AST, name: str) -> None:
+    """SymPy's work on a formula grows much faster with its depth than with its length."""
+    brackets = max(accumulate((letter == "(") - (letter == ")") for letter in text))
+    if brackets > MAX_BRACKETS or _nesting(tree) > MAX_NESTING:
+        raise ValueError(
+            f"{name} is nested too deeply: the limit on nesting is {MAX_NESTING} functions, powers and divisors, "
+            f"and {MAX_BRACKETS} brackets"
+        )
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    if sum(len(call.args) for call in calls if getattr(call.func, "id", None) in _CHOICES) > MAX_CHOICES:
+        raise ValueError(f"{name} gives min and max more than the limit of {MAX_CHOICES} values in all")
 
 
 def parse(
@@ -80,7 +113,7 @@ def parse(
     names = {str(symbol): symbol for symbol in variables} | _CONSTANTS
     if isinstance(formula, sp.Expr):
         formula = str(formula.xreplace({n: sp.Rational(repr(float(n))) for n in formula.atoms(sp.Float)}))
-    elif isinstance(formula, int | float):
+    elif isinstance(formula := plain(formula), int | float):
         formula = str(formula)
     if not isinstance(formula, str):
         raise ValueError(f"{name} must be a string or a SymPy expression, not {formula!r:.60}")
@@ -88,7 +121,8 @@ def parse(
         raise ValueError(f"{name} is longer than the limit of {MAX_LENGTH} characters")
     try:
         tree = ast.parse(" ".join(formula.replace("^", "**").split()), mode="eval")
-        expression = _build(tree.body, names, name, FUNCTIONS | (more_functions or {}))
+        _check_size(formula, tree, name)
+        expression = _build(tree.body, names, name, FUNCTIONS | _CHOICES | (more_functions or {}))
     except (SyntaxError, RecursionError, MemoryError, OverflowError, TypeError):
         raise ValueError(f"{name} is not a formula that can be read: {formula!r:.80}") from None
     if expression.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo):

@@ -1,4 +1,4 @@
-"""Links: potentials βu(λ) with a minimum at λ = 1 and stiffness κ = βu″(1).
+"""Links: potentials βu(λ) with the stiffness κ = βu″ at their deepest minimum, which is λ = 1 if they are shipped.
 
 A shipped potential's energy stands in `polystretch.derive.potentials`, under the name of its class here.
 """
@@ -8,7 +8,7 @@ import math
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from polystretch.generated import energies
 
 from ..arrays import Array
 from . import checks
-from .energy import evaluate_energy, parse_energy
+from .energy import parse_energy
+
+if TYPE_CHECKING:
+    from .landscape import Landscape
 
 MIN_STIFFNESS, MAX_STIFFNESS = 1e-6, 1e12
+MAX_MIN_STRETCH = 1e5
 
 
 class Link:
@@ -68,7 +72,7 @@ class Extensible(Link):
             return getattr(energies, f"{stem}_{kind}")(*arguments, **self.parameters)
 
     def potential(self, stretch: Array) -> Array:
-        """βu(λ), measured from its minimum."""
+        """βu(λ), measured from its deepest minimum."""
         return self._generated("energy", stretch)
 
     def derivatives(self, stretch: Array) -> Array:
@@ -77,7 +81,7 @@ class Extensible(Link):
 
     @property
     def shape(self) -> tuple[float, ...]:
-        """The third and higher derivatives of βu/κ at λ = 1."""
+        """The third and higher derivatives of βu/κ at the rest stretch."""
         return tuple(map(float, self._generated("shape")))
 
     def expression(self) -> Any:
@@ -103,12 +107,17 @@ class Extensible(Link):
     @property
     def stretch_range(self) -> tuple[float, float]:
         """The least and greatest stretch."""
-        return 0.0, self.stretch_limit
+        return 0.0, _strongest(self)[0]
+
+    @property
+    def panel_edges(self) -> Array:
+        """Stretches at which a quadrature must be cut, so as to miss nothing that lies away from the rest stretch."""
+        return np.empty(0)
 
     @property
     def stretch_limit(self) -> float:
         """The top of the range of λ: the stretch of greatest force, unless another was given."""
-        return _strongest(self)[0]
+        return self.stretch_range[1]
 
     @property
     def max_force(self) -> float:
@@ -117,33 +126,20 @@ class Extensible(Link):
 
 @lru_cache(maxsize=256)
 def _strongest(link: Extensible) -> tuple[float, float]:
-    """The end of the link's range, and the greatest βu′ within it."""
-    given = getattr(link, "max_stretch", None)
-    stretch = 1 + np.geomspace(1e-10, given - 1 if given else 1e6, 2500)
-    stretch[-1] = given or stretch[-1]
+    """The end of a shipped link's range, and the greatest βu′. Each has one well, and at most one peak of force."""
+    stretch = 1 + np.geomspace(1e-10, 1e6, 2500)
     force, curvature = link.derivatives(stretch)[:2]
     softening = np.flatnonzero((curvature[:-1] >= 0) & (curvature[1:] < 0))
-    if given is None and softening.size:
-        softening = softening[:1]
-        stretch, force = stretch[: softening[0] + 2], force[: softening[0] + 1]
-    if np.isnan(force[:-1]).any() or np.isnan(link.potential(stretch[:-1])).any():
-        raise ValueError(f"the energy of {link} stops being real as it stretches; give a max_stretch before that")
-
-    peaks = []
-    for low, high in zip(stretch[softening], stretch[softening + 1], strict=True):
-        while high - low > 4e-16 * high:
-            grid = np.linspace(low, high, 65)
-            first = max(int(np.argmax(link.derivatives(grid)[1] < 0)), 1)
-            low, high = grid[first - 1], grid[first]
-        peaks.append(low)
+    if not softening.size:
+        levels_off = force[-1] < 1.001 * force[-100]
+        return math.inf, float(force[-1]) if levels_off else math.inf
+    low, high = stretch[softening[0] : softening[0] + 2]
+    while high - low > 4e-16 * high:
+        grid = np.linspace(low, high, 65)
+        first = max(int(np.argmax(link.derivatives(grid)[1] < 0)), 1)
+        low, high = grid[first - 1], grid[first]
     # Rounded, so that a force which is 50 on paper is not refused for exceeding 49.99999999999999.
-    forces = [float(f"{value:.14g}") for value in link.derivatives(np.array(peaks))[0]]
-    if given is not None:
-        return given, max([*forces, force[-1]]) if np.isfinite(force[-1]) else math.inf
-    if peaks:
-        return float(peaks[0]), forces[0]
-    levels_off = force[-1] < 1.001 * force[-100]
-    return math.inf, float(force[-1]) if levels_off else math.inf
+    return float(low), float(f"{link.derivatives(np.array([low]))[0, 0]:.14g}")
 
 
 @dataclass(frozen=True)
@@ -177,70 +173,98 @@ class LogSquared(Extensible):
 
 @dataclass(frozen=True)
 class CustomLink(Extensible):
-    """Any `energy` = βu(stretch), as a string or a SymPy expression, with its minimum at stretch 1.
+    """Any `energy` = βu(stretch), as a string or a SymPy expression, taken as it is written.
 
-    λ runs from 0 to `max_stretch`, which by default is the stretch of greatest force.
+    λ runs from `min_stretch` to `max_stretch`, or to a pole of the energy. By default it ends at the stretch of
+    greatest force, if there is one. `stiffness` is βu″ at the deepest minimum, and 0 where that has no curvature.
     """
 
     energy: Any
     max_stretch: float | None = None
+    min_stretch: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "energy", parse_energy(self.energy, "stretch", "the link energy"))
+        object.__setattr__(self, "min_stretch", checks.real(self.min_stretch, "min_stretch"))
+        if not 0 <= self.min_stretch < MAX_MIN_STRETCH:
+            raise ValueError(f"min_stretch must be from 0 to below {MAX_MIN_STRETCH:g}, not {self.min_stretch:g}")
         if self.max_stretch is not None:
             object.__setattr__(self, "max_stretch", checks.real(self.max_stretch, "max_stretch"))
-            if self.max_stretch <= 1:
-                raise ValueError(f"max_stretch must be above 1, not {self.max_stretch:g}")
-        slope, curvature = self.derivatives(np.array(1.0))[:2]
-        if not (0 < curvature < math.inf and abs(slope) <= 1e-10 * curvature):
-            raise ValueError(
-                f"the link energy {self.energy} has no minimum at stretch = 1: its slope there must be 0 and "
-                f"its curvature positive, and they are {slope:g} and {curvature:g}"
-            )
-        object.__setattr__(self, "stiffness", float(curvature))
-        self._check_stiffness()
-        compressed = self.potential(np.geomspace(1e-6, 1, 600))
-        if not (compressed >= -1e-9 * self.stiffness).all():
-            raise ValueError(
-                f"the link energy {self.energy} must be real for a stretch between 0 and 1, "
-                "and no lower there than its minimum at stretch = 1"
-            )
-        _strongest(self)
+            if not self.max_stretch > self.min_stretch * (1 + 1e-9):
+                raise ValueError(
+                    f"max_stretch must be above min_stretch, which is {self.min_stretch:g}, not {self.max_stretch:g}"
+                )
+        object.__setattr__(self, "stiffness", self._landscape.stiffness)
+        if self.stiffness:
+            self._check_stiffness()
+
+    @property
+    def _landscape(self) -> "Landscape":
+        from .landscape import landscape
+
+        return landscape(self.energy, self.min_stretch, self.max_stretch)
+
+    def _derivatives(self, stretch: Any, highest: int) -> Array:
+        from .taylor import derivatives
+
+        return derivatives(self._landscape.energy, stretch, highest)
 
     @property
     def parameters(self) -> dict[str, float]:
         return {}
 
+    @property
+    def rest_stretch(self) -> float:
+        return self._landscape.rest
+
+    @property
+    def wells(self) -> tuple[float, ...]:
+        return self._landscape.wells
+
+    @property
+    def stretch_range(self) -> tuple[float, float]:
+        return self._landscape.low, self._landscape.high
+
+    @property
+    def max_force(self) -> float:
+        return self._landscape.max_force
+
+    @property
+    def panel_edges(self) -> Array:
+        return self._landscape.edges
+
     def expression(self) -> Any:
-        return _expressions(self.energy)[0]
+        from .taylor import in_elementary_functions
+
+        return in_elementary_functions(self._landscape.energy) - (self._landscape.depth or 0)
 
     def potential(self, stretch: Array) -> Array:
-        return evaluate_energy(self.expression(), "stretch", stretch)
+        energy = self._derivatives(stretch, 0)[0] - self._landscape.depth
+        if np.isnan(energy).any():  # rounding may carry a stretch just across the pole at an end of the range
+            at_end = np.isclose(np.asarray(stretch)[..., None], self.stretch_range, rtol=1e-12, atol=0).any(axis=-1)
+            return np.where(np.isnan(energy) & at_end, np.inf, energy)
+        return energy
 
     def derivatives(self, stretch: Array) -> Array:
-        return np.array([evaluate_energy(slope, "stretch", stretch) for slope in _expressions(self.energy)[1:]])
+        return self._derivatives(stretch, 4)[1:]
 
     @property
     def shape(self) -> tuple[float, ...]:
-        return _shape(self.energy)
+        return _shape(self)
 
     def with_stiffness(self, stiffness: float) -> "CustomLink":
-        return CustomLink(self.energy * (stiffness / self.stiffness), self.max_stretch)
+        if not self.stiffness:
+            raise ValueError(f"the link energy {self.energy} {self._landscape.flaw}, so it has no stiffness to set")
+        return dataclasses.replace(
+            self, energy=self.energy * (checks.positive(stiffness, "stiffness") / self.stiffness)
+        )
 
 
 @lru_cache(maxsize=64)
-def _expressions(energy: Any) -> list[Any]:
-    from polystretch.derive import potentials
-
-    return [energy - energy.subs(potentials.stretch, 1), *potentials.derivatives(energy, 4)]
-
-
-@lru_cache(maxsize=64)
-def _shape(energy: Any) -> tuple[float, ...]:
-    from polystretch.codegen.formulas import HIGHEST_DERIVATIVE
-    from polystretch.derive import potentials
-
-    try:
-        return tuple(map(float, potentials.shape(energy, HIGHEST_DERIVATIVE)))
-    except TypeError:
-        raise ValueError(f"the link energy {energy} is not smooth at stretch = 1, so it has no series") from None
+def _shape(link: CustomLink) -> tuple[float, ...]:
+    found = link._derivatives(link.rest_stretch, 2 + len(Harmonic(1).shape))[3:]
+    flaw = link._landscape.flaw
+    if flaw or not np.isfinite(found).all():
+        flaw = flaw or f"is not smooth at its minimum at the stretch {link.rest_stretch:.6g}"
+        raise ValueError(f"the link energy {link.energy} {flaw}, so it has no series, which needs a smooth minimum")
+    return tuple(map(float, found / link.stiffness))

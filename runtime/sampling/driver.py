@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, real_array
 from ..models import checks
 from ..models.joints import Joint
-from ..models.links import Link
+from ..models.links import CustomLink, Link
 from ..progress import Progress, stages
 from ..trust import warn
 from .blocks import Draw, run_blocks, thread_count
@@ -30,6 +30,12 @@ _MOST_LINKS_DRAWN = 2**61  # a chain takes up to four 64-bit counters for each l
 def _describe(model: Any) -> dict[str, Any]:
     fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
     plain = {k: v if isinstance(v, float | tuple | None) else str(v) for k, v in fields.items()}
+    if isinstance(model, CustomLink):
+        # Checkpoints without these keys hold links that run from 0 to max_stretch, or to their first peak of force.
+        if not model.min_stretch:
+            del plain["min_stretch"]
+        if model.max_stretch is None and model._landscape.softens_early:
+            plain["range"] = "to the greatest force"
     return {"type": type(model).__name__, **plain}
 
 

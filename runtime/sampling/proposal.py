@@ -25,6 +25,8 @@ from .alias import alias_tables
 _MOST_ENTRIES = 2**22  # in all of a chain's tables together
 _LONGEST_GUIDE = 400  # links from the end, beyond which the guide is taken as settled
 _STRETCH_CELLS = 384
+_MOST_STRETCH_CELLS = 2048  # that an alias table can hold, for a link with several wells
+_MOST_WASTE = 5.0  # its square is the number of draws that one link takes to land in a well narrower than a cell
 _NEGLIGIBLE = 42.0  # stretches less likely than exp(−42) = 6e-19 of the peak are never drawn
 
 
@@ -42,19 +44,37 @@ def stretch_tables(link: Extensible, eta: float, guide: float, along_force: bool
     """Tables for λ in each bin of the cosine; or, `along_force`, one table tilted by exp(ηλ) as in the paper."""
     count = 1 if along_force else 256
     edges = np.append(_bin_cosines(count, 0), -1)
-    stretch, _ = link_weight.stretch_rule(link, eta * edges)
+    stretch, measure = link_weight.stretch_rule(link, eta * edges)
     exponent = link_weight.log_integrand(link, stretch, eta * edges)
     likely = exponent > exponent.max(axis=1, keepdims=True) - _NEGLIGIBLE
     likely = likely[:-1] | likely[1:]
-    padded = np.concatenate([[max(0, 2 * stretch[0] - stretch[15])], stretch, [2 * stretch[-1] - stretch[-16]]])
-    low = padded[likely.argmax(axis=1)]
+    padded = np.concatenate([[2 * stretch[0] - stretch[15]], stretch, [2 * stretch[-1] - stretch[-16]]])
+    low = np.maximum(padded[likely.argmax(axis=1)], link.stretch_range[0])
     high = np.minimum(padded[-1 - likely[:, ::-1].argmax(axis=1)], link.stretch_limit)
-    width = (high - low) / _STRETCH_CELLS
-    centres = low[:, None] + width[:, None] * (np.arange(_STRETCH_CELLS) + 0.5)
+    cells = _MOST_STRETCH_CELLS if len(link.wells) > 1 else _STRETCH_CELLS
+    width = (high - low) / cells
+    centres = low[:, None] + width[:, None] * (np.arange(cells) + 0.5)
     loads = guide * (np.ones(1) if along_force else _bin_cosines(count))
     shares = [link_weight.log_integrand(link, row, load)[0] for row, load in zip(centres, loads[:, None], strict=True)]
+    if link.panel_edges.size:
+        at_nodes = link_weight.log_integrand(link, stretch, loads)
+        for n in range(count):
+            shares[n] = _with_narrow_wells(
+                link, shares[n], (stretch - low[n]) / width[n], measure / width[n], at_nodes[n]
+            )
     aliases, ratios = alias_tables(np.array(shares), np.log(width)[:, None])
-    return aliases, ratios, np.column_stack([low, width]), count, _STRETCH_CELLS
+    return aliases, ratios, np.column_stack([low, width]), count, cells
+
+
+def _with_narrow_wells(link: Link, log_shares: Array, position: Array, measure: Array, exponent: Array) -> Array:
+    """Raise each cell's share to the root mean square of the density in it. Lengths are in cells."""
+    fine = (measure < 0.25) & (position >= 0) & (position < log_shares.size)
+    peak = exponent.max()
+    squares = np.bincount(position[fine].astype(int), (measure * np.exp(2 * (exponent - peak)))[fine], log_shares.size)
+    if np.sqrt(squares).sum() > _MOST_WASTE * (measure @ np.exp(exponent - peak)):
+        raise ValueError(f"the wells of {link} are too narrow, for their distance apart, to sample; solve it exactly")
+    with np.errstate(divide="ignore"):
+        return np.maximum(log_shares, peak + np.log(squares) / 2)
 
 
 def _cells(edges: Array, log_density: Callable[[Array], Array]) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Known answers, from a transfer operator in 448-bit arithmetic and from enumeration."""
+"""Known answers, from a transfer operator in 448-bit arithmetic, from enumeration and from quadrature."""
 
 import json
 import math
@@ -8,7 +8,8 @@ from common import ROOT
 
 import polystretch as ps
 
-ROWS = [json.loads(line) for line in (ROOT / "tests/data/reference.jsonl").read_text().splitlines()]
+FILES = [ROOT / "tests/data" / name for name in ("reference.jsonl", "links.jsonl")]
+ROWS = [json.loads(line) for file in FILES for line in file.read_text().splitlines()]
 
 
 def model(description):
