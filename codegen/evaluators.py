@@ -139,6 +139,15 @@ def closed_form_module(
 
 
 @dataclass(frozen=True)
+class Limits:
+    """What tells a series where it fails. The template says what the rows of each array are."""
+
+    omitted: NDArray[np.float64]
+    outposts: NDArray[np.float64]
+    turning: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
 class Tables:
     """Piecewise polynomials for each term of the series, and what the module should say about them.
 
@@ -157,6 +166,7 @@ class Tables:
     scale: float
     accuracy: float
     polynomials: dict[str, NDArray[np.float64]]
+    limits: Limits
     covariance: dict[str, NDArray[np.float64]] | None = None
 
 

@@ -21,8 +21,8 @@ def _horner(coefficients: list[float], variable: str) -> str:
     return _body([f"total = {coefficients[0]!r}", *steps])
 
 
-def _numbers(array: Any) -> str:
-    text = ", ".join(repr(float(value)) for value in array.ravel()) + ","
+def _numbers(array: Any, figures: int = 17) -> str:
+    text = ", ".join(repr(float(f"{value:.{figures}g}")) for value in array.ravel()) + ","
     return _body(textwrap.wrap(text, WIDTH - 4, break_on_hyphens=False))
 
 

@@ -48,6 +48,7 @@ def _makers(definitions: Definitions) -> dict[str, Callable[[], str]]:
     makers: dict[str, Callable[[], str]] = {
         "__init__": partial(render, "package"),
         "balanced_theory": lambda: formulas.balanced_theory(definitions),
+        "series_error": partial(render, "series_error"),
         "energies": formulas.energies,
         "frames": formulas.frames,
         "laplace_terms": lambda: formulas.laplace_terms(_for_the_runtime(any_link)),

@@ -30,6 +30,25 @@ _BAD_KAPPA = "the stiffness kappa must be positive, from 1e-15 to 1e18"
 _BLOCK = 8192  # keeps every temporary array in cache
 
 
+def _numbers(value: Any) -> Array:
+    """Plain floats. A masked value becomes NaN, and a unit must cancel."""
+    if hasattr(value, "m_as") or hasattr(value, "to_value"):
+        try:
+            value = value.m_as("") if hasattr(value, "m_as") else value.to_value("")
+        except (TypeError, ValueError):
+            raise ValueError(f"arguments are nondimensional, unlike {value!r:.60}") from None
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    return np.asarray(value, dtype=np.float64)
+
+
+def _result(out: Array, *arguments: Any) -> Values:
+    """A float for scalars, and masked wherever an argument was."""
+    if masks := [np.ma.getmaskarray(each) for each in arguments if isinstance(each, np.ma.MaskedArray)]:
+        return np.ma.masked_array(out, sum(masks, np.zeros(out.shape, bool)))[()]
+    return out if out.ndim else float(out)
+
+
 def _series(kappa: Values) -> tuple[Values, tuple[Values, ...]]:
     """The force below which the series is exact to rounding, and the coefficients of η², η⁴, … in ln Z."""
     t0 = np.exp(-1/2*kappa)
@@ -345,8 +364,8 @@ def _force(gamma: Array, kappa: Values) -> Array:
     return eta
 
 
-def _apply(function: Callable[..., Array], x: ArrayLike, *parameters: ArrayLike, odd: bool) -> Values:
-    x, values = np.asarray(x, dtype=np.float64), [np.asarray(p, dtype=np.float64) for p in parameters]
+def _apply(function: Callable[..., Array], *arguments: ArrayLike, odd: bool) -> Values:
+    x, *values = map(_numbers, arguments)
     if np.any((values[0] < _LEAST_KAPPA) | (values[0] > _MOST_KAPPA)):
         raise ValueError(_BAD_KAPPA)
     shape = np.broadcast_shapes(x.shape, *[p.shape for p in values])
@@ -358,7 +377,7 @@ def _apply(function: Callable[..., Array], x: ArrayLike, *parameters: ArrayLike,
             part = slice(start, start + _BLOCK)
             block = function(np.abs(flat[part]), *[p[part] if p.ndim else p for p in values])
             out[part] = np.where(flat[part] < 0, -block, block) if odd else block
-    return out.reshape(shape) if shape else float(out[0])
+    return _result(out.reshape(shape), *arguments)
 
 
 def extension(eta: ArrayLike, kappa: ArrayLike) -> Values:

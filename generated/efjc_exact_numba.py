@@ -130,6 +130,25 @@ def _erfc(x: float, gaussian: float) -> float:
     return 2 - total if x < 0 else total
 
 
+def _numbers(value: Any) -> Array:
+    """Plain floats. A masked value becomes NaN, and a unit must cancel."""
+    if hasattr(value, "m_as") or hasattr(value, "to_value"):
+        try:
+            value = value.m_as("") if hasattr(value, "m_as") else value.to_value("")
+        except (TypeError, ValueError):
+            raise ValueError(f"arguments are nondimensional, unlike {value!r:.60}") from None
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    return np.asarray(value, dtype=np.float64)
+
+
+def _result(out: Array, *arguments: Any) -> Values:
+    """A float for scalars, and masked wherever an argument was."""
+    if masks := [np.ma.getmaskarray(each) for each in arguments if isinstance(each, np.ma.MaskedArray)]:
+        return np.ma.masked_array(out, sum(masks, np.zeros(out.shape, bool)))[()]
+    return out if out.ndim else float(out)
+
+
 @_compiled
 def _series(kappa: Values) -> tuple[Values, tuple[Values, ...]]:
     """The force below which the series is exact to rounding, and the coefficients of η², η⁴, … in ln Z."""
@@ -547,8 +566,8 @@ def _each_force(x: Array, kappa: Array, out: Array) -> None:
         out[n] = _one_force(x[n], kappa[n])
 
 
-def _apply(fill: Callable[..., None], each: Callable[..., None], x: ArrayLike, *parameters: ArrayLike) -> Values:
-    x, values = np.asarray(x, dtype=np.float64), [np.asarray(p, dtype=np.float64) for p in parameters]
+def _apply(fill: Callable[..., None], each: Callable[..., None], *arguments: ArrayLike) -> Values:
+    x, *values = map(_numbers, arguments)
     shape = np.broadcast_shapes(*[p.shape for p in values]) if len(values) > 1 else values[0].shape
     out = np.empty(np.broadcast_shapes(x.shape, shape))
     flat = np.broadcast_to(x, out.shape).ravel()
@@ -556,7 +575,7 @@ def _apply(fill: Callable[..., None], each: Callable[..., None], x: ArrayLike, *
         each(flat, *[np.broadcast_to(p, out.shape).ravel() for p in values], out.reshape(-1))
     else:
         fill(flat, _checked.py_func(values[0]), *map(float, values[1:]), out.reshape(-1))
-    return out if out.ndim else float(out)
+    return _result(out, *arguments)
 
 
 def _jitted(one: Any, fill: Any, each: Any, x: Any, *parameters: Any) -> Callable[..., Values]:

@@ -28,6 +28,25 @@ _BAD_EXTENSION = "no finite force gives an extension of size 1 or more"
 _BLOCK = 8192  # keeps every temporary array in cache
 
 
+def _numbers(value: Any) -> Array:
+    """Plain floats. A masked value becomes NaN, and a unit must cancel."""
+    if hasattr(value, "m_as") or hasattr(value, "to_value"):
+        try:
+            value = value.m_as("") if hasattr(value, "m_as") else value.to_value("")
+        except (TypeError, ValueError):
+            raise ValueError(f"arguments are nondimensional, unlike {value!r:.60}") from None
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    return np.asarray(value, dtype=np.float64)
+
+
+def _result(out: Array, *arguments: Any) -> Values:
+    """A float for scalars, and masked wherever an argument was."""
+    if masks := [np.ma.getmaskarray(each) for each in arguments if isinstance(each, np.ma.MaskedArray)]:
+        return np.ma.masked_array(out, sum(masks, np.zeros(out.shape, bool)))[()]
+    return out if out.ndim else float(out)
+
+
 def _series(kappa: Values) -> tuple[Values, tuple[Values, ...]]:
     """The force below which the series is exact to rounding, and the coefficients of η², η⁴, … in ln Z."""
     c1 = 1/6
@@ -144,8 +163,8 @@ def _force(gamma: Array, kappa: Values) -> Array:
     return eta
 
 
-def _apply(function: Callable[..., Array], x: ArrayLike, *parameters: ArrayLike, odd: bool) -> Values:
-    x, values = np.asarray(x, dtype=np.float64), [np.asarray(p, dtype=np.float64) for p in parameters]
+def _apply(function: Callable[..., Array], *arguments: ArrayLike, odd: bool) -> Values:
+    x, *values = map(_numbers, arguments)
     shape = np.broadcast_shapes(x.shape, *[p.shape for p in values])
     flat = np.broadcast_to(x, shape).ravel()
     values = [np.broadcast_to(p, shape).ravel() if p.ndim else p[()] for p in values]
@@ -155,7 +174,7 @@ def _apply(function: Callable[..., Array], x: ArrayLike, *parameters: ArrayLike,
             part = slice(start, start + _BLOCK)
             block = function(np.abs(flat[part]), *[p[part] if p.ndim else p for p in values])
             out[part] = np.where(flat[part] < 0, -block, block) if odd else block
-    return out.reshape(shape) if shape else float(out[0])
+    return _result(out.reshape(shape), *arguments)
 
 
 def extension(eta: ArrayLike) -> Values:

@@ -11,13 +11,15 @@ Values = Any  # a float where the input was a scalar, and otherwise an array of 
 
 
 def real_array(values: ArrayLike, name: str) -> Array:
-    """`values` as float64. NaN passes, and anything else that is not a finite real number is refused."""
+    """`values` as float64. NaN passes, a masked value becomes NaN, and all else that is not finite is refused."""
     if hasattr(values, "units"):
         raise ValueError(f"{name} is nondimensional here; PhysicalChain takes quantities with units")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO" or values is None:
             raise TypeError
+        if isinstance(values, np.ma.MaskedArray):
+            array = np.where(np.ma.getmaskarray(values), np.nan, array)
         array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be a real number or an array of them, not {values!r:.60}") from None
@@ -26,6 +28,9 @@ def real_array(values: ArrayLike, name: str) -> Array:
     return array
 
 
-def like(values: Array, template: Array) -> Values:
-    """Flat results in the shape of the input."""
-    return values.reshape(template.shape) if template.ndim else float(values.reshape(-1)[0])
+def like(values: Values, given: Any) -> Values:
+    """Results in the shape of the input, and with its mask."""
+    shaped = np.reshape(values, np.shape(given))
+    if isinstance(given, np.ma.MaskedArray):
+        return np.ma.masked_array(shaped, np.ma.getmaskarray(given).copy())[()]
+    return shaped if shaped.ndim else float(shaped)

@@ -17,7 +17,7 @@ from .curves.high_force import HighForce
 from .curves.link_statistics import LinkStatistics, link_statistics
 from .curves.response import Response
 from .curves.solved import exact_response
-from .exact.link_weight import MAX_ORDER
+from .exact.series_weight import MAX_ORDER
 from .models import checks
 from .models.joints import FreelyJointed, Joint
 from .models.links import Extensible, Harmonic, Link, Rigid

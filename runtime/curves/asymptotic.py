@@ -7,22 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polystretch.generated import efjc_asymptotic, fjc_rigid
+from polystretch.generated.series_error import series_error
 
-from ..arrays import Array, Values
+from ..arrays import Array, Values, like, real_array
+from ..exact.series_weight import shape_of
 from ..models.joints import FreelyJointed, Joint
 from ..models.links import Extensible, Harmonic, Link
-from .curve import Curve
+from .approximation import Approximation
+from .outposts import outposts
 from .response import Response
 from .solved import exact_response, series_response
 
 
-def rounded_shape(link: Extensible) -> tuple[float, ...]:
-    """The link's shape without its last digit, so that links which differ in κ alone share one calculation."""
-    return tuple(float(f"{value:.15g}") for value in link.shape)
-
-
 @dataclass(frozen=True)
-class Asymptotic(Curve):
+class Asymptotic(Approximation):
     """The series of ln Z through κ^-order, at a fixed shape βu/κ. Made by `Chain.asymptotic`."""
 
     joint: Joint
@@ -30,10 +28,14 @@ class Asymptotic(Curve):
     n_links: float
     order: int
 
+    def __post_init__(self) -> None:
+        if isinstance(self.link, Extensible):
+            shape_of(self.link)  # refuses a link that has no smooth minimum
+
     def _response(self) -> Response:
         if not isinstance(self.link, Extensible):
             return exact_response(self.joint, self.link, self.n_links)
-        return series_response(self.joint, self.n_links, rounded_shape(self.link), self.order)
+        return series_response(self.joint, self.n_links, shape_of(self.link), self.order)
 
     def _term_weights(self) -> Array:
         if not isinstance(self.link, Extensible):
@@ -47,15 +49,30 @@ class Asymptotic(Curve):
             return fjc_rigid, ()
         return None
 
+    def _greatest_length(self) -> float:
+        """A series knows no wall, and only its first term is bounded."""
+        if not isinstance(self.link, Extensible):
+            return 1.0
+        return np.inf if self.order else self.link.rest_stretch
+
+    def _judge(self, eta: Array) -> None:
+        if isinstance(self.link, Extensible):
+            super()._judge(eta)
+
+    def _error(self, eta: Array) -> Array:
+        if not isinstance(self.link, Extensible):
+            return np.zeros(eta.size)
+        terms = series_response(self.joint, self.n_links, shape_of(self.link), self.order + 2)(eta)[0][1]
+        kappa = self.link.stiffness
+        omitted = terms[-2:] / kappa ** (self.order + np.array([[1.0], [2.0]]))
+        with np.errstate(under="ignore"):
+            return series_error(eta, np.full(eta.size, kappa), terms[0], omitted, outposts(self.link, self.order))
+
     def error(self, eta: ArrayLike) -> Values:
-        """An estimate of the absolute error in `extension`: the size of the first term left out."""
-        return abs(_NextTerm(self.joint, self.link, self.n_links, self.order + 1).extension(eta))
-
-
-class _NextTerm(Asymptotic):
-    def _term_weights(self) -> Array:
-        weights = super()._term_weights()
-        return weights * (np.arange(weights.size) == self.order)
-
-    def _closed_form(self) -> None:
-        return None
+        """An estimate of the absolute error in `extension`: two terms left out, and the walls and other wells."""
+        forces = real_array(eta, "the force eta")
+        self.link.check_force(forces)
+        size = np.abs(forces).ravel()
+        if (known := ~np.isnan(size)).any():
+            size[known] = self._error(size[known])
+        return like(size, eta)

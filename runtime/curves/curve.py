@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Indices, Values, like, real_array
 from ..models.joints import Joint
-from ..models.links import Link, Rigid
+from ..models.links import Extensible, Link
 from ..trust import warn
 from .newton import solve_increasing
 from .response import Response
 
+_QUANTITIES = ("free_energy", "extension", "compliance")
 _USELESS = 1e-2  # past this estimated error, a result is refused rather than returned with a warning
 
 
@@ -32,7 +33,7 @@ def report_errors(errors: Array, tolerance: Array, eta: Array, subject: object) 
 class Curve:
     """A relation between the force η = βfℓ and the extension γ, per link and per rest length.
 
-    The methods act like ufuncs: a scalar gives a float, an array keeps its shape, and NaN gives NaN.
+    The methods act like ufuncs: a scalar gives a float, an array keeps its shape and mask, and NaN gives NaN.
     """
 
     joint: Joint
@@ -50,16 +51,32 @@ class Curve:
         """A generated evaluator for this curve, and its arguments after the first."""
         return None
 
+    def _greatest_length(self) -> float:
+        """The stretch that the links approach under an unbounded force."""
+        return self.link.stretch_range[1] if isinstance(self.link, Extensible) else 1.0
+
     def _greatest_extension(self) -> float:
-        if not isinstance(self.link, Rigid):
-            return math.inf
-        # No rigid chain is longer than a flat zigzag, whose odd link sticks out sideways.
+        length = self._greatest_length()
+        if isinstance(self.link, Extensible) and (self.joint.fixed_angle or 0) > math.pi / 2:
+            return length  # at an obtuse angle every second link may shrink, and the zigzag is not the longest
+        # No chain is longer than a flat zigzag, whose odd link sticks out sideways.
         half = (self.joint.fixed_angle or 0) / 2
         odd = self.n_links < math.inf and self.n_links % 2
-        return math.hypot(math.cos(half), odd * math.sin(half) / self.n_links)
+        return length * math.hypot(math.cos(half), odd * math.sin(half) / self.n_links)
+
+    def _top_of_branch(self, gamma: float) -> float:
+        """The force below which this extension is to be sought."""
+        return self.link.max_force
+
+    def _judge(self, eta: Array) -> None:
+        """Warn if the curve is not to be trusted at these forces, of 0 or more."""
 
     def _at_positive(self, eta: Array) -> Array:
         """[quantity, force] at forces of 0 or more."""
+        if closed_form := self._closed_form():
+            module, arguments = closed_form
+            free_energy, *others = (getattr(module, name)(eta, *arguments) for name in _QUANTITIES)
+            return np.array([-free_energy, *others])
         response = self._response()
         values, errors = response(eta)
         report_errors(errors, response.tolerance(eta), eta, self)
@@ -68,17 +85,22 @@ class Curve:
     def _quantity(self, name: str, eta: ArrayLike) -> Values:
         forces = real_array(eta, "the force eta")
         self.link.check_force(forces)
-        if closed_form := self._closed_form():
-            return getattr(closed_form[0], name)(forces, *closed_form[1])
         flat = forces.ravel()
-        out = np.full(flat.size, np.nan)
-        if (known := ~np.isnan(flat)).any():
-            log_z, extension, compliance = self._at_positive(np.abs(flat[known]))
-            if name == "extension":
-                out[known] = np.where(flat[known] < 0, -extension, extension)
-            else:
-                out[known] = compliance if name == "compliance" else 0.0 - log_z
-        return like(out, forces)
+        known = ~np.isnan(flat)
+        size = np.abs(flat[known])
+        if closed_form := self._closed_form():
+            out = getattr(closed_form[0], name)(flat, *closed_form[1])
+        else:
+            out = np.full(flat.size, np.nan)
+            if size.size:
+                log_z, extension, compliance = self._at_positive(size)
+                if name == "extension":
+                    out[known] = np.where(flat[known] < 0, -extension, extension)
+                else:
+                    out[known] = compliance if name == "compliance" else 0.0 - log_z
+        if size.size:
+            self._judge(size)
+        return like(out, eta)
 
     def extension(self, eta: ArrayLike) -> Values:
         """γ = (1/N) Σ ⟨λᵢ cos θᵢ⟩ = (1/N) ∂ ln Z / ∂η."""
@@ -95,20 +117,22 @@ class Curve:
     def force(self, gamma: ArrayLike) -> Values:
         """The force η at which the mean extension is γ: the inverse of `extension`."""
         extensions = real_array(gamma, "the extension gamma")
-        if closed_form := self._closed_form():
-            return closed_form[0].force(extensions, *closed_form[1])
         flat = extensions.ravel()
         out = np.where(flat == 0, 0.0, np.nan)
         if (wanted := np.abs(flat) > 0).any():
             with np.errstate(under="ignore"):
-                out[wanted] = np.copysign(self._invert(np.abs(flat[wanted])), flat[wanted])
-        return like(out, extensions)
+                size = self._invert(np.abs(flat[wanted]))
+            self._judge(size)
+            out[wanted] = np.copysign(size, flat[wanted])
+        return like(out, gamma)
 
     def _invert(self, gamma: Array) -> Array:
-        if gamma.max() >= (limit := self._greatest_extension()):
+        if closed_form := self._closed_form():
+            return closed_form[0].force(gamma, *closed_form[1])
+        if gamma.max() >= (limit := self._greatest_extension()) and self.link.max_force == math.inf:
             raise ValueError(f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}")
         response, weights = self._response(), self._term_weights()
-        evaluate, top = response.direct, self.link.max_force
+        evaluate, top = response.direct, self._top_of_branch(float(gamma.max()))
         # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.
         if gamma.size > response.most_direct / 5:
             top = min(top, max(1.001 * self._invert(gamma.max(keepdims=True))[0], 1e-9))
@@ -131,7 +155,7 @@ class Curve:
         except ValueError as error:
             raise ValueError(f"no force was found for the extension {gamma.max():.10g}: {error}") from None
         if np.isnan(eta).any():
-            reason = f"; the greatest force that its links can bear is {top:.10g}" if top < math.inf else ""
+            reason = f"; the greatest force that its links can bear is {top:.10g}" if top == self.link.max_force else ""
             raise ValueError(f"{self} never reaches the extension {gamma[np.isnan(eta)][0]:.10g}{reason}")
         report_errors(errors, response.tolerance(eta), eta, self)
         return eta

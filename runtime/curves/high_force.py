@@ -1,5 +1,6 @@
 """The expansion about the stretch at which a link balances its load."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,9 +11,10 @@ from polystretch.generated import balanced_theory
 from ..arrays import Array, Indices
 from ..exact import link_weight, solver
 from ..exact.problem import Weights
-from ..models.joints import Joint
+from ..exact.series_weight import shape_of
+from ..models.joints import FreelyJointed, Joint
 from ..models.links import Extensible, Rigid
-from .curve import Curve
+from .approximation import Approximation
 from .newton import solve_increasing
 from .response import Response
 from .solved import derivatives, exact_response, response_for
@@ -47,7 +49,9 @@ def _response(joint: Joint, link: Extensible, n_links: float) -> Response:
             residual, slope = balanced_theory.imbalance(eta[rows], force, curvature, *values[1:, 0])
             return residual, slope, 1e-15 * link.stiffness + eta[rows] * np.maximum(errors, 1e-13)
 
-        stretch = solve_increasing(imbalance, np.ones(eta.size), 1, link.stretch_limit)
+        stretch = solve_increasing(
+            imbalance, np.full(eta.size, link.rest_stretch), link.rest_stretch, link.stretch_limit
+        )
         if np.isnan(stretch).any():
             raise ValueError(f"no stretch of {link} balances the force {eta[np.isnan(stretch)][0]:g}")
         rigid, mean_square, errors = _rigid_chain(joint, n_links, eta * stretch)
@@ -60,12 +64,23 @@ def _response(joint: Joint, link: Extensible, n_links: float) -> Response:
 
 
 @dataclass(frozen=True)
-class HighForce(Curve):
+class HighForce(Approximation):
     """An approximation that stays accurate where η is comparable with κ. Made by `Chain.high_force`."""
 
     joint: Joint
     link: Extensible
     n_links: float
+
+    def __post_init__(self) -> None:
+        shape_of(self.link)  # refuses a link that has no smooth minimum
+
+    def _greatest_length(self) -> float:
+        return math.inf  # the form knows no wall
+
+    def _error(self, eta: Array) -> Array:
+        """The form's relative error for free joints, where the exact chain is one quadrature."""
+        exact, form = (each(FreelyJointed(), self.link, math.inf)(eta)[0][1, 0] for each in (exact_response, _response))
+        return np.abs(self._at_positive(eta)[1] * (form - exact)) / np.maximum(np.minimum(exact, np.abs(form)), 1e-300)
 
     def _response(self) -> Response:
         return _response(self.joint, self.link, self.n_links)

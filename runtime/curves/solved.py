@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..exact import link_weight, solver
+from ..exact.series_weight import Shape, series_weights
 from ..models.joints import Joint
 from ..models.links import Link
 from .response import Response
@@ -39,18 +40,13 @@ def exact_response(joint: Joint, link: Link, n_links: float) -> Response:
     return response_for(joint, solve, link.max_force)
 
 
-def term_sizes(shape: tuple[float, ...], order: int, eta: Array) -> Array:
-    """Weights [term, force] that make the terms of a series comparable."""
-    return link_weight.series_scale(shape, eta) ** np.arange(order + 1)[:, None]
-
-
 @lru_cache(maxsize=64)
-def series_response(joint: Joint, n_links: float, shape: tuple[float, ...], order: int) -> Response:
+def series_response(joint: Joint, n_links: float, shape: Shape, order: int) -> Response:
     """The coefficients of κ⁰ … κ^-order, from the rigid chain alone. They serve every κ."""
-    sizes = partial(term_sizes, shape, order)
+    sizes = partial(shape.term_sizes, order)
 
     def solve(eta: Array) -> tuple[Array, Array]:
-        weights = link_weight.series_weights(shape, order, eta)
+        weights = series_weights(shape, order, eta)
         jet, errors = solver.log_partition(joint, n_links, weights, solver.tolerance(joint, eta))
         return derivatives(jet) / sizes(eta), errors
 

@@ -12,7 +12,7 @@ from polystretch.derive.symbols import by_name, eta, stretch
 
 from ..arrays import Array
 from ..curves.response import Response
-from ..curves.solved import term_sizes
+from ..exact.series_weight import Shape
 from ..models.formula import parse
 
 # Closed forms divide by η, and derivatives are taken by differences. Spare digits pay for both.
@@ -29,12 +29,15 @@ def single_link(reference: Any) -> sp.Expr:
     return z0
 
 
-def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> Response:
+def closed_form_response(z0: sp.Expr, shape: Shape, order: int) -> Response:
     """Laplace's method on Z₀, evaluated in high precision."""
     if z0.free_symbols != {eta, stretch}:
         raise ValueError(f"Z0 must depend on both eta and stretch, and {z0} does not")
-    exact_shape = tuple(sp.Rational(value) for value in shape[: 2 * order])
-    terms = sp.lambdify(eta, [sp.log(z0.subs(stretch, 1)), *laplace_series(z0, order, exact_shape)], "mpmath", cse=True)
+    # With the rest length as the unit, the minimum is at 1 and the stiffness is κ × rest².
+    rest, derivatives = sp.Rational(shape.rest), [sp.Rational(value) for value in shape.in_own_unit[: 2 * order]]
+    corrections = laplace_series(z0.subs(stretch, rest * stretch), order, derivatives)
+    series = [sp.log(z0.subs(stretch, rest)), *(term / rest ** (2 * k) for k, term in enumerate(corrections, start=1))]
+    terms = sp.lambdify(eta, series, "mpmath", cse=True)
 
     def at(force: Any) -> Any:
         try:
@@ -60,6 +63,4 @@ def closed_form_response(z0: sp.Expr, shape: tuple[float, ...], order: int) -> R
                 values[..., n] = (here - at_rest, (above - below) / (2 * step), (above - 2 * here + below) / step**2)
         return values, np.zeros(forces.size)
 
-    return Response(
-        solve, partial(np.full_like, fill_value=1e-10), np.inf, term_sizes=partial(term_sizes, shape, order)
-    )
+    return Response(solve, partial(np.full_like, fill_value=1e-10), np.inf, term_sizes=partial(shape.term_sizes, order))

@@ -2,17 +2,18 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..chain import Chain
-from ..curves.asymptotic import rounded_shape
 from ..curves.curve import report_errors
+from ..curves.response import Response
 from ..curves.solved import series_response
-from ..exact.link_weight import MAX_ORDER
+from ..exact.series_weight import MAX_ORDER, shape_of
 from ..files import check_replaceable, write_result
 from ..models import checks
 from ..models.joints import Joint
@@ -45,6 +46,7 @@ def generate(
     from polystretch.codegen.evaluators import Tables, check_backend, tabulated_module
 
     from .closed_form import closed_form_response, single_link
+    from .limits import series_limits
     from .simulation import Simulation
 
     check_backend(backend)
@@ -53,22 +55,23 @@ def generate(
     link = Harmonic(1) if link is None else link
     if not isinstance(link, Extensible):
         raise ValueError(f"link must be an extensible link, whose shape the module takes, not {link!r:.60}")
-    shape = rounded_shape(link)
+    shape = shape_of(link)
     low, high, simulation = 0.0, 20.0 if max_force is None else checks.positive(max_force, "max_force"), None
 
+    series: Callable[[int], Response]
     if isinstance(reference, Joint):
         count = Chain(reference, link, math.inf if n_links is None else n_links).n_links
-        response, model = series_response(reference, count, shape, order), f"{reference}, n_links={count}"
+        series, model = partial(series_response, reference, count, shape), f"{reference}, n_links={count}"
     elif isinstance(reference, sp.Expr | str):
         z0 = single_link(reference)
-        response, model = closed_form_response(z0, shape, order), f"independent links with Z0 = {z0}"
+        series, model = partial(closed_form_response, z0, shape), f"independent links with Z0 = {z0}"
     elif isinstance(reference, Mapping):
         simulation = Simulation(reference, shape, order)
         if n_links not in (None, simulation.n_links):
             raise ValueError(f"n_links is {n_links}, but the simulation has {simulation.n_links} links")
-        if max_force is None and not (high := float(simulation.forces.max())):
+        if max_force is None and not (high := float(simulation.forces.max()) / shape.rest):
             raise ValueError("give max_force: the simulation is at zero force alone")
-        response, low = simulation.response(), simulation.lowest_force(high)
+        series, low = simulation.response, simulation.lowest_force(high)
         runs = ", ".join(f"{n} at {force:g}" for n, force in zip(simulation.counts, simulation.forces, strict=True))
         model = f"a simulation with n_links={simulation.n_links} (samples at each force: {runs})"
     else:
@@ -78,7 +81,9 @@ def generate(
         )
 
     with np.errstate(under="ignore"):
+        response = series(order)
         panels, probes, errors = tabulate(response, low, high)
+        limits = series_limits(response.table(high, low), series(order + 2), link, low, high)
         report_errors(errors, np.maximum(response.tolerance(probes), 1e-9), probes, model)
         covariance = None
         if simulation:
@@ -94,6 +99,7 @@ def generate(
         scale=panels.scale,
         accuracy=float(errors.max()),
         polynomials=dict(zip(QUANTITIES, panels.coefficients, strict=True)),
+        limits=limits,
         covariance=covariance,
     )
     write_result(path, tabulated_module(tables, backend))

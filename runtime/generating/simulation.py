@@ -15,9 +15,9 @@ from scipy.special import logsumexp
 
 from ..arrays import Array, real_array
 from ..curves.response import POWERS, Response
-from ..curves.solved import derivatives, term_sizes
+from ..curves.solved import derivatives
 from ..exact import jets
-from ..exact.link_weight import series_of_power_sums
+from ..exact.series_weight import Shape, series_of_power_sums
 from ..models import checks
 
 BLOCKS = 32  # for the jackknife; each must be long beside the simulation's correlation time
@@ -42,7 +42,7 @@ def _checked(force: Any, cosines: Any) -> tuple[float, Array]:
 class Simulation:
     """The terms of the series at any force, by reweighting."""
 
-    def __init__(self, runs: Mapping[Any, Any], shape: tuple[float, ...], order: int) -> None:
+    def __init__(self, runs: Mapping[Any, Any], shape: Shape, order: int) -> None:
         checked = sorted((_checked(*run) for run in runs.items()), key=lambda run: run[0])
         if len({cosines.shape[1] for _, cosines in checked}) != 1:
             raise ValueError("a simulation needs one or more forces, with the same number of links at each")
@@ -54,7 +54,7 @@ class Simulation:
                 f"{_MOST_ENTRIES:,}; thin it"
             )
         self.n_links, self._shape, self._order = checked[0][1].shape[1], shape, order
-        powers = np.arange(1, order + 2)
+        powers = np.arange(1, order + 4)  # two more than the series needs, for its error
         sums = np.hstack([[(cosines**p).sum(axis=1) for p in powers] for _, cosines in checked])
         self._sums = np.hstack([sums, sums * (-1.0) ** powers[:, None]])
         self._run = np.repeat(np.arange(len(checked)), self.counts)
@@ -88,30 +88,30 @@ class Simulation:
         log_weights = -logsumexp(self._log_tilt + (np.log(counts) - self._log_z)[:, None], axis=0)
         return np.tile(np.where(kept, log_weights, -np.inf), 2)
 
-    def _factors(self, force: float) -> tuple[Array, Array]:
+    def _factors(self, force: float, order: int) -> tuple[Array, Array]:
         """Each sample's weight as a jet, over the jet that is given second."""
-        exponent = series_of_power_sums(self._shape, self._order, np.array([force]))[:, :, 0] @ self._sums
+        exponent = series_of_power_sums(self._shape, order, np.array([force]))[:, :, 0] @ self._sums[: order + 1]
         exponent[0, 0] += self._log_weights
         return jets.centred_exp(exponent)
 
-    def _solve(self, eta: Array) -> tuple[Array, Array]:
+    def _solve(self, order: int, eta: Array) -> tuple[Array, Array]:
         logs = []
         for force in (*eta, 0.0):
-            factors, peak = self._factors(force)
+            factors, peak = self._factors(force, order)
             logs.append(peak + jets.log(factors.sum(axis=-1)))
         values = derivatives(np.stack(logs, axis=-1)) / self.n_links
         values[0] -= values[0, :, -1:]
         return values[..., :-1], np.full(eta.size, 1e-12)
 
-    def response(self) -> Response:
+    def response(self, order: int) -> Response:
         """The estimate from all the samples."""
-        sizes = partial(term_sizes, self._shape, self._order)
-        return Response(self._solve, partial(np.full_like, fill_value=1e-9), np.inf, term_sizes=sizes)
+        sizes = partial(self._shape.term_sizes, order)
+        return Response(partial(self._solve, order), partial(np.full_like, fill_value=1e-9), np.inf, term_sizes=sizes)
 
     def lowest_force(self, highest: float) -> float:
         """Where the range that the samples cover begins. It must reach `highest` without a gap."""
         grid = np.linspace(0, highest, 129)
-        logs = (self._log_weights + force * self._sums[0] for force in grid)
+        logs = (self._log_weights + force * self._shape.rest * self._sums[0] for force in grid)
         effective = np.array([np.exp(2 * logsumexp(row) - logsumexp(2 * row)) for row in logs])
         covered = effective >= max(100, 0.02 * self.counts.min())
         first = int(covered.argmax())
@@ -129,7 +129,7 @@ class Simulation:
         changes = np.array([np.exp(self._pool(self._block != n) - full) for n in range(BLOCKS)], dtype=np.float32)
         logs = []
         for force in (*eta, 0.0):
-            factors, peak = self._factors(force)
+            factors, peak = self._factors(force, self._order)
             logs.append(peak[..., None] + jets.log(np.stack([factors @ row for row in changes], axis=-1)))
         values = derivatives(np.stack(logs, axis=-1).reshape(self._order + 1, 3, -1)) / self.n_links
         values = values.reshape(3, self._order + 1, BLOCKS, -1)

@@ -1,6 +1,9 @@
 """The numbers behind the paper's figures."""
 
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from ..models.joints import (
 )
 from ..models.links import Harmonic
 from ..progress import Progress
+from ..trust import AccuracyWarning
 
 Columns = dict[str, Array]
 
@@ -44,6 +48,15 @@ def _stack(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+@contextmanager
+def _failure_shown() -> Iterator[None]:
+    """The figures show the series where it fails, too."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*use the exact chain there", AccuracyWarning)
+        yield
+
+
+@_failure_shown()
 def curves(joint: Joint, n_links: int) -> Columns:
     """The exact and first-order γ(η) at each stiffness."""
     eta = np.linspace(0, GREATEST_FORCE, 6 * SAMPLED_POINTS + 1)
@@ -55,6 +68,7 @@ def curves(joint: Joint, n_links: int) -> Columns:
     return _stack(parts)
 
 
+@_failure_shown()
 def sampled(joint: Joint, n_links: int, samples: int, seed: int, progress: Progress) -> Columns:
     """Both of the paper's calculations: each extensible chain, and the theory from one set of rigid chains."""
     eta = np.linspace(0, GREATEST_FORCE, SAMPLED_POINTS + 1)[1:]
@@ -85,6 +99,7 @@ def sampled(joint: Joint, n_links: int, samples: int, seed: int, progress: Progr
     return _stack(parts)
 
 
+@_failure_shown()
 def relative_errors(joint: Joint, n_links: int, stiffnesses: Array, orders: tuple[int, ...] = (1, 2)) -> Array:
     """The paper's e(κ), the relative L₂ error over 0 ≤ η ≤ 10, as [order, κ]."""
     nodes, weights = gauss(20)

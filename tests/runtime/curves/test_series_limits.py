@@ -1,0 +1,159 @@
+import warnings
+
+import numpy as np
+import pint
+import pytest
+from common import FJC, FRC, WLC, load
+
+import polystretch as ps
+from polystretch.generated import efjc_asymptotic_numba, efjc_exact, fjc_rigid
+
+
+def quietly(function, *arguments):
+    """The value, and whether it came with a warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return function(*arguments), bool(caught)
+
+
+@pytest.mark.parametrize(
+    ("link", "eta"),
+    [
+        (ps.CustomLink("5000*(stretch - 1)**2*(stretch - 3)**2", 4), 3),
+        (ps.CustomLink("50*(stretch - 1)**2", 1.1), 3),
+        (ps.CustomLink("200*(stretch - 1)**2", min_stretch=0.95), 0.1),
+        (ps.CustomLink("30*(stretch - 1)**2 + ((stretch - 1)/0.2)**100"), 3),
+        (ps.CustomLink("min(200*(stretch - 1)**2, 4 + 900*(stretch - 0.5)**2)"), 0.5),
+    ],
+    ids=["far well", "wall", "lower wall", "steep wall", "short well"],
+)
+def test_error_sees_what_no_term_does(link, eta):
+    chain = ps.Chain(FJC, link)
+    series = chain.asymptotic(2)
+    actual = abs(quietly(series.extension, eta)[0] - chain.extension(eta))
+    assert actual / 2 < series.error(eta) < 50 * actual
+
+
+def test_error_does_not_vanish_where_the_next_term_does():
+    chain, eta = ps.Chain(FJC, ps.Harmonic(60)), np.linspace(0.05, 12, 90)
+    for order in (1, 2, 3):
+        series = chain.asymptotic(order)
+        assert (abs(series.extension(eta) - chain.extension(eta)) < 2 * series.error(eta)).all()
+
+
+def drawn_link(rng):
+    stiffness, rest = 10 ** rng.uniform(1.3, 3.5), rng.uniform(0.7, 1.4)
+    well = f"{stiffness / 2:.5g}*(stretch - {rest:.4f})**2"
+    if rng.random() < 0.4:
+        return ps.CustomLink(
+            f"{well}*(1 + {rng.uniform(0, 4):.3f}*(stretch - {rest:.4f})**2)", rest + rng.uniform(0.05, 1)
+        )
+    other = f"{rng.uniform(0.5, 25):.3f} + {10 ** rng.uniform(1.5, 3.5):.5g}*(stretch - {rng.uniform(0.3, 3):.4f})**2"
+    return ps.CustomLink(f"min({well}, {other})" if rng.random() < 0.5 else f"-log(exp(-{well}) + exp(-({other})))", 4)
+
+
+@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 72))])
+def test_no_series_is_silently_outside_five_times_its_error(seed):
+    rng = np.random.default_rng(seed)
+    chain = ps.Chain((FJC, FRC, WLC)[seed % 3], drawn_link(rng), int(rng.integers(2, 30)))
+    series = chain.asymptotic(int(rng.integers(0, 5)))
+    for eta in np.minimum(10 ** rng.uniform(-1, 1.4, 4), chain.link.max_force):
+        value, warned = quietly(series.extension, eta)
+        assert warned or abs(value - chain.extension(eta)) <= 5 * series.error(eta) + 1e-9
+
+
+def test_the_series_expands_about_the_deepest_minimum():
+    errors = []
+    for scale in (2000, 4000):
+        chain = ps.Chain(FRC, ps.CustomLink(f"{scale}*((stretch - 1.3)**2 + (stretch - 1.3)**3/3)"), 5)
+        errors.append(
+            [abs(curve.extension(4) - chain.extension(4)) for curve in (chain.asymptotic(2), chain.high_force())]
+        )
+    assert np.log2(np.divide(*errors)) == pytest.approx([3, 2], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "link", [ps.CustomLink("0", 1.5, 1), ps.CustomLink("1.5*stretch**2")], ids=["square", "Gaussian"]
+)
+def test_a_link_with_no_smooth_minimum_has_no_series(link):
+    for make in (ps.Chain(FJC, link).asymptotic, ps.Chain(FJC, link).high_force):
+        with pytest.raises(ValueError, match="minimum"):
+            make()
+
+
+@pytest.mark.parametrize(
+    ("curve", "eta", "message"),
+    [
+        (ps.Chain(FJC, ps.Harmonic(1)).asymptotic(1), 10, "a tenth"),
+        (ps.Chain(FJC, ps.Harmonic(1)).asymptotic(2), 20, "unphysical"),
+        (ps.Chain(FJC, ps.CustomLink("5000*(stretch - 1)**2*(stretch - 3)**2", 4)).high_force(), 3, "a tenth"),
+        (ps.Chain(FJC, ps.Morse(200, 100)).high_force(), 50, "a tenth"),
+    ],
+)
+def test_an_approximation_warns_where_it_fails(curve, eta, message):
+    for method in (curve.extension, curve.compliance, curve.free_energy):
+        with pytest.warns(ps.AccuracyWarning, match=message):
+            method(np.append(np.zeros(300), eta))
+
+
+def test_force_stays_on_the_branch_that_starts_at_zero():
+    series, eta = ps.Chain(FJC, ps.Harmonic(3)).asymptotic(2), np.linspace(0, 30, 3001)
+    gamma = quietly(series.extension, eta)[0]
+    summit = np.argmax(np.diff(gamma) < 0)
+    assert quietly(series.force, gamma[: summit - 1 : 20])[0] == pytest.approx(eta[: summit - 1 : 20], rel=1e-8)
+    with pytest.raises(ValueError, match="turns over"):
+        series.force(gamma[summit] * 1.001)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_generated_series_knows_its_error_and_its_branch(backend, tmp_path):
+    module = load(ps.generate(FJC, tmp_path / "m.py", order=4, max_force=50, backend=backend))
+    series, eta = ps.Chain(FJC, ps.Harmonic(10)).asymptotic(4), np.array([0, 0.3, -2, 7, 30])
+    assert module.force(0.1, 10) == pytest.approx(series.force(0.1), rel=1e-9)
+    assert module.error(eta, 10) == pytest.approx(series.error(eta), rel=0.05)
+
+
+def test_a_numpy_module_warns_by_the_chains_rule(tmp_path):
+    link = ps.CustomLink("50*(stretch - 1.2)**2*(1 + (stretch - 1.2)**2)", 1.6)
+    for shape in (ps.Harmonic(1), link):
+        module = load(ps.generate(FJC, tmp_path / "m.py", order=2, max_force=10, link=shape))
+        for kappa in (1, 5, 30, 300):
+            series = ps.Chain(FJC, shape.with_stiffness(kappa)).asymptotic(2)
+            for eta in np.array([0.5, 3, 10]).clip(0, 0.99 * series.link.max_force):
+                (found, warned), (expected, chain_warned) = (
+                    quietly(module.extension, eta, kappa),
+                    quietly(series.extension, eta),
+                )
+                assert found == pytest.approx(expected, rel=1e-9) and warned == chain_warned
+    with pytest.warns(UserWarning, match="eta = 10 and kappa = 1 "):
+        load(ps.generate(FJC, tmp_path / "m.py", order=2)).extension([1, np.nan, 10], [100, 1, 1])
+
+
+def test_masks_are_kept():
+    masked = np.ma.masked_array([0.2, np.inf, 0.4], [False, True, False])
+    chain, physical = ps.Chain(FRC, ps.Harmonic(90), 8), ps.PhysicalChain(FJC, link_length=1, n_links=9)
+    for function in (
+        *(chain.extension, chain.force, chain.asymptotic().error, ps.Chain(FJC).force, fjc_rigid.force),
+        *(physical.extension, physical.force, lambda x: efjc_asymptotic_numba.extension(x, 30)),
+        lambda x: chain.link_statistics(x).mean_stretch,
+        lambda x: efjc_exact.compliance(1, x),
+    ):
+        found = function(masked)
+        assert found.mask.tolist() == [False, True, False]
+        assert found.compressed() == pytest.approx(function(masked.compressed()), rel=1e-12)
+
+
+def test_a_fit_leaves_masked_points_out():
+    chain = ps.PhysicalChain(FJC, link_length=0.5, stretch_modulus=1e4, contour_length=100)
+    force = np.ma.masked_array(np.linspace(5, 600, 60), np.arange(60) % 7 == 0)
+    extension = chain.extension(force.data)
+    force.data[force.mask] = 1e4
+    assert ps.fit(extension, force).contour_length.value == pytest.approx(100, rel=1e-4)
+
+
+def test_an_evaluator_takes_a_quantity_only_if_its_units_cancel():
+    units = pint.UnitRegistry()
+    for module in (efjc_exact, efjc_asymptotic_numba):
+        assert module.extension(2000 * units.pN / units.nN, 25) == module.extension(2, 25)
+        with pytest.raises(ValueError, match="nondimensional"):
+            module.extension(np.array([2.0]) * units.pN, 25)
