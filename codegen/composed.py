@@ -175,6 +175,11 @@ class _Composer:
         if not node.has(eta):
             if node.has(sp.besseli):
                 raise ValueError("the argument of besseli must be eta times a constant")
+            # A weight such as exp(−d) joins the growth, since a large force can bring it back from underflow.
+            if weights := [f for f in sp.Mul.make_args(node) if isinstance(f, sp.exp) and not f.is_number]:
+                growth = self.part(sp.Add(*(weight.exp for weight in weights))).zero
+                rest = self.part(sp.Mul(*(f for f in sp.Mul.make_args(node) if f not in weights))).zero
+                return self.make((growth, _ZERO, _ZERO), (rest, _ZERO, _ZERO), rest * sp.exp(growth), _ZERO)
             node = node.replace(sp.erf, lambda z: 1 - sp.erfc(z))
             value = self.name(node.replace(lambda f: isinstance(f, HYPERBOLIC[3:]), lambda f: f.rewrite(sp.tanh)))
             return Part(_FLAT, (value, _ZERO, _ZERO), value, _ZERO)

@@ -105,9 +105,10 @@ class Definitions:
         well = self.well
         exponent = (self.work - well.soft.subs(1 / kappa, 0)).subs(stretch, well.rest)
         measure = sp.factor(self.jacobian.subs(stretch, well.rest))
-        if measure.subs(cosine, sp.Rational(1, 3)).is_nonpositive or (exponent + measure).has(sp.zoo, sp.nan, sp.I):
+        negative = any(measure.subs(cosine, sp.Rational(n, 20)).is_nonpositive for n in range(-19, 20, 2))
+        if negative or (exponent + measure).has(sp.zoo, sp.nan, sp.I):
             raise ValueError(
-                f"at the link's rest stretch, {well.rest}, the Jacobian must be positive and the work real"
+                f"at the link's rest stretch, {well.rest}, the Jacobian must be positive for all c, and the work real"
             )
         exponent += sp.log(measure.as_independent(cosine, eta, as_Add=False)[1])
         bare, turning = sp.expand(exponent, log=False).as_independent(cosine, as_Add=True)

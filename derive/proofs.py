@@ -37,9 +37,18 @@ def _rational(difference: sp.Expr) -> sp.Expr:
     return sp.cancel(sp.together(difference.rewrite(sp.exp)))
 
 
+def _over_one_denominator(expression: sp.Expr) -> sp.Expr:
+    """Needed only where a parameter stands in a sum below a bar."""
+    if not any(power.base.is_Add and power.exp.is_negative for power in expression.atoms(sp.Pow)):
+        return expression
+    names = {node: sp.Dummy() for node in expression.atoms(sp.Function)}
+    return sp.cancel(expression.xreplace(names)).xreplace({name: node for node, name in names.items()})
+
+
 def without_rounding(remainder: sp.Expr) -> sp.Expr:
     """An expanded remainder. Where a constant is a decimal, equal terms cancel only to its last digits."""
-    terms = sp.Add.make_args(sp.expand(remainder))
+    remainder = sp.expand(remainder)
+    terms = sp.Add.make_args(remainder if remainder.has(sp.Float) else sp.expand(_over_one_denominator(remainder)))
     rounding = [t for t in terms if (size := t.as_coeff_Mul()[0]).is_Float and abs(size) < 10.0 ** (-DIGITS // 2)]
     return sp.Add(*terms) - sp.Add(*rounding)
 
@@ -89,7 +98,9 @@ def _exact(definitions: Definitions) -> Iterator[Proof]:
     if quadrature.sample_values(definitions):  # the limits below depend on the parameters' signs
         return
     # Each erfc meets its limit faster than any power of 1/κ, so the limit has the same series.
-    stiff = fjc.efjc_exact(definitions).replace(
+    well = definitions.well
+    exact = sp.expand(fjc.efjc_exact(definitions) * sp.exp(kappa * well.shape.subs(stretch, well.rest)))
+    stiff = exact.replace(
         lambda node: isinstance(node, sp.erfc | sp.exp) and sp.limit(node.args[0], kappa, sp.oo).is_infinite,
         lambda node: sp.limit(node, kappa, sp.oo),
     )

@@ -49,6 +49,8 @@ def collected(expression: sp.Expr, factor: sp.Expr = sp.S.One, names: Iterable[s
     terms: list[sp.Expr] = []
     for monomial in sorted(coefficients, key=place):
         coefficient = coefficients[monomial]
+        if any(power.base.is_Add and power.exp.is_negative for power in coefficient.atoms(sp.Pow)):
+            coefficient = sp.factor(coefficient)
         # A long coefficient is multiplied out, so that a line can break inside it.
         together = monomial != 1 and len(notation.text(coefficient)) < _LATEX_WIDTH / 2
         terms += [coefficient * monomial] if together else [each * monomial for each in coefficient.as_ordered_terms()]

@@ -1,5 +1,6 @@
 """Which equations the derivation shows, and what it says of them."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,14 @@ from ..definitions import PAPER, Definitions, directions
 from ..laplace import checked_order, gaussian_moment, in_load, integrand_series, link_series, offset, shape_symbols
 from ..paper import PRINTED
 from ..proofs import prove
+from ..quadrature import sample_values
 from ..symbols import cosine, eta, i, kappa, n_links, stretch
 from . import named, notation
 from .document import Derivation, Step
 from .equation import Equation, collected, plain, series
 
 _ENERGY, _WORK, _JACOBIAN, _WEIGHT = sp.symbols("beta_u W J w")
+_NOTATION = re.compile(r"[BFJNPWZghijtvw]|gamma|[kmquz]_?\d+|a_?3|(?:gamma|lambda)_?0")
 
 
 def _definitions(definitions: Definitions) -> Step:
@@ -51,7 +54,9 @@ def _laplace(definitions: Definitions, order: int) -> list[Step]:
             "Laplace's method: the substitution",
             "The part of βu that grows with the stiffness is κv, and w gathers at the minimum λ₀ of v. Everything "
             "else is the amplitude. After the substitution, the integrand is its value at λ₀, times the Gaussian "
-            "exp(−v″t²/2), times a series P, in which x = ηc is the load on the link.",
+            "exp(−v″t²/2), times a series P, in which x = ηc is the load on the link."
+            + " The parameters are taken to leave λ₀ the deepest minimum."
+            * (well.shape.free_symbols != {stretch}),
             {
                 "shape": plain("v", well.shape),
                 "rest": plain("lambda_0", well.rest),
@@ -125,7 +130,8 @@ def _any_potential(definitions: Definitions) -> list[Step]:
     return [
         Step(
             "Any link potential",
-            "Where v has its minimum at 1 and a curvature of 1, its third derivative a₃ enters at first order.",
+            "In place of the link energy above, take any βu = κv, with no terms of order one, whose minimum is at 1 "
+            "with a curvature of 1. The third derivative a₃ of v then enters at first order.",
             {"anharmonic_gamma": named.extension(harmonic, 1, shape_symbols(1))},
         ),
         Step(
@@ -154,6 +160,9 @@ def derivation(definitions: Definitions = PAPER, order: int = 1) -> Derivation:
         raise ValueError(f"definitions must be a Definitions, not {definitions!r:.60}")
     if (order := checked_order(order)) < 1:
         raise ValueError("a derivation needs an order of 1 or more")
+    for parameter in sample_values(definitions):
+        if _NOTATION.fullmatch(str(parameter)):
+            raise ValueError(f"rename the parameter {parameter}: the derivation prints another quantity by that name")
     steps = [
         _definitions(definitions),
         *_laplace(definitions, order),

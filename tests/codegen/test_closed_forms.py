@@ -146,3 +146,8 @@ def test_work_past_the_time_limit_is_refused():
     with pytest.raises(ValueError, match="longer than the limit"), time_limit(0.01, "waiting"):
         for _ in range(1000):
             time.sleep(0.01)
+
+
+def test_a_weight_that_underflows_still_counts_under_a_large_force(tmp_path):
+    (tmp_path / "m.py").write_text(closed_form_module("log(sinh(eta)/eta + exp(-d)*sinh(b*eta)/(b*eta))"), "utf-8")
+    assert load(tmp_path / "m.py").extension(2000, 2, [740, 1500, -800]) == pytest.approx(2 - 1 / 2000, rel=1e-13)

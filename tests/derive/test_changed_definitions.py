@@ -142,6 +142,7 @@ def test_nested_functions_do_not_swell():
         (lambda: derive.first_order(Definitions(HARMONIC + " + abs(stretch - 1)")), "not smooth"),
         (lambda: derive.first_order(Definitions(HARMONIC + " + stretch*exp(c)")), "polynomial"),
         (lambda: derive.first_order(Definitions(jacobian="stretch - 1")), "Jacobian must be positive"),
+        (lambda: derive.first_order(Definitions(jacobian="1 + 2*c")), "Jacobian must be positive"),
         (lambda: derive.first_order(Definitions(work="stretch*c")), "does no work"),
         (lambda: derive.efjc_exact(Definitions("kappa*(1 - exp(1 - stretch))**2")), "closed form only"),
         (lambda: derive.efjc_exact(Definitions(dimension=2)), "closed form only"),

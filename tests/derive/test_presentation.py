@@ -75,3 +75,17 @@ def test_a_users_symbol_name_stays_text_in_latex(tmp_path):
     odd = sp.Symbol(r"\input{x}%")
     source = derive.derivation(Definitions(kappa * (stretch - 1) ** 2 / 2 + odd * stretch)).latex()
     assert r"\input" not in source and b"Output written" in compiled(source, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "energy",
+    ["kappa*((stretch - 1)**2/2 + stretch/10)", kappa * (1 + sp.Symbol("a")) * (stretch - 1) ** 2],
+    ids=["well not at zero energy", "sum in the curvature"],
+)
+def test_proofs_hold_for_ordinary_rewritings(energy):
+    assert derive.derivation(Definitions(energy)).holds
+
+
+def test_a_parameter_may_not_take_a_name_that_is_printed():
+    with pytest.raises(ValueError, match="rename the parameter g"):
+        derive.derivation(Definitions(kappa * (stretch - 1) ** 2 + sp.Symbol("g") * stretch))
