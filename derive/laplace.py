@@ -109,6 +109,12 @@ def _values(
     return dict(zip(_integrand(order).ring.symbols[2:], [1 / well.curvature, *ratios, *higher], strict=True))
 
 
+def at_order(series: sp.Expr, order: int) -> sp.Expr:
+    """The coefficient of κ^-order. Expanding in κ itself would multiply it into any sum below a bar."""
+    small = sp.Dummy(positive=True)
+    return sp.expand(series.subs(kappa, 1 / small)).coeff(small, order)
+
+
 def laplace_series(
     amplitude: Any, order: int, shape: Shape | None = None, definitions: Definitions = PAPER
 ) -> list[sp.Expr]:
@@ -128,8 +134,8 @@ def laplace_series(
     if not well.soft.has(kappa):
         return terms
     # Terms of the energy in 1/κ move to the orders that they belong to.
-    total = sp.expand(sum(t / kappa**k for k, t in enumerate(terms, start=1)) - well.soft.subs(stretch, well.rest))
-    return [total.coeff(kappa, -k) for k in range(1, order + 1)]
+    total = sum(term / kappa**k for k, term in enumerate(terms, start=1)) - well.soft.subs(stretch, well.rest)
+    return [at_order(total, k) for k in range(1, order + 1)]
 
 
 def _amplitude(definitions: Definitions) -> sp.Expr:

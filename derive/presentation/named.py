@@ -8,7 +8,7 @@ import sympy as sp
 from .. import fjc, general
 from ..averages import average, chain_mean, in_power_sums
 from ..definitions import Definitions
-from ..laplace import Shape
+from ..laplace import Shape, at_order
 from ..proofs import Proof, without_rounding
 from ..symbols import cosine, cosines, eta, i, kappa, n_links
 from . import notation
@@ -150,8 +150,8 @@ def proofs(definitions: Definitions, order: int, equations: dict[str, Equation])
     derived = general.extension_series(order, None, definitions)
     gamma = equations["gamma"]
     paper = gamma.right.xreplace({GAMMA_0: theory.gamma_0, GAMMA_0_PRIME: theory.gamma_0_prime, G: theory.g})
-    first = general.in_moments(sp.expand(paper).coeff(kappa, -1).xreplace(dict(gamma.names)))
-    parts = [gamma.expanded - derived, in_power_sums(first - sp.expand(theory.gamma).coeff(kappa, -1))]
+    first = general.in_moments(at_order(paper, 1).xreplace(dict(gamma.names)))
+    parts = [gamma.expanded - derived, in_power_sums(first - at_order(theory.gamma, 1))]
     yield Proof("Named forms: the general γ equals the derived one", sum(abs(without_rounding(p)) for p in parts))
 
     jointed = equations["fjc_gamma"]

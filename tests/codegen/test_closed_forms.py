@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import pytest
 import sympy as sp
+from common import load
 
 from polystretch import AccuracyWarning
 from polystretch.codegen import closed_form_module

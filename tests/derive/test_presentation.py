@@ -79,11 +79,11 @@ def test_a_users_symbol_name_stays_text_in_latex(tmp_path):
 
 @pytest.mark.parametrize(
     "energy",
-    ["kappa*((stretch - 1)**2/2 + stretch/10)", kappa * (1 + sp.Symbol("a")) * (stretch - 1) ** 2],
+    ["kappa*((stretch - 1)**2/2 + stretch/10)", kappa * (1 + sp.Symbol("a")) * (stretch - 1) ** 2 + stretch / kappa],
     ids=["well not at zero energy", "sum in the curvature"],
 )
 def test_proofs_hold_for_ordinary_rewritings(energy):
-    assert derive.derivation(Definitions(energy)).holds
+    assert derive.derivation(Definitions(energy), 2).holds
 
 
 def test_a_parameter_may_not_take_a_name_that_is_printed():
