@@ -101,7 +101,7 @@ def link_statistics(joint: Joint, link: Extensible, n_links: float, eta: ArrayLi
                 mean = probability @ values
                 moments[row : row + 2, n] = mean, probability @ (values - mean) ** 2
         mixtures[n] = loads, weights, log_weight
-    mean_stretch, stretch_variance, mean_energy, energy_variance = (like(row, forces) for row in moments)
+    mean_stretch, stretch_variance, mean_energy, energy_variance = (like(row, eta) for row in moments)
     return LinkStatistics(
-        like(forces, forces), mean_stretch, stretch_variance, mean_energy, energy_variance, link, mixtures
+        like(forces, eta), mean_stretch, stretch_variance, mean_energy, energy_variance, link, mixtures
     )

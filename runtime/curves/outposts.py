@@ -13,6 +13,7 @@ _OFFSETS = 1.25 ** np.arange(-62, 32)
 _NEAR_A_LANDMARK = np.geomspace(1e-5, 0.3, 10)
 _EVEN_POINTS = 80
 _ROUNDING = 1e-13
+_UNSEEN = 1e30  # a mismatch that counts in full at every κ
 
 
 @lru_cache(maxsize=64)
@@ -36,7 +37,12 @@ def outposts(link: Extensible, order: int) -> Array:
     derivatives = (0, 0, 1, *link.shape[: 2 * order + 4])
     with np.errstate(over="ignore", invalid="ignore"):
         taylor = np.polyval([value / math.factorial(n) for n, value in enumerate(derivatives)][::-1], offset)
-        mismatch = np.fmin(np.abs(energy - taylor), 1e30)
+        mismatch = np.fmin(np.abs(energy - taylor), _UNSEEN)
     mismatch[mismatch < _ROUNDING * (1 + np.abs(taylor))] = 0
+    # A polynomial equals its Taylor series everywhere, yet no term sees past the point where its well stops curving up.
+    softened = np.zeros(stretch.size, dtype=bool)
+    softened[inside] = link.derivatives(stretch[inside])[1] <= 0
+    mismatch[offset >= offset[softened & (offset > 0)].min(initial=np.inf)] = _UNSEEN
+    mismatch[offset <= offset[softened & (offset < 0)].max(initial=-np.inf)] = _UNSEEN
     measure = np.log(stretch**2 * np.gradient(stretch))
     return np.array([offset, measure, np.minimum(energy, offset**2 / 2), mismatch, np.abs((stretch / rest) ** 2 - 1)])

@@ -1,12 +1,10 @@
-"""A link's weight w(x) = ∫ λ² exp(−βu + xλ) dλ under the load x = η cos θ, exactly or as a series."""
+"""A link's weight w(x) = ∫ λ² exp(−βu + xλ) dλ under the load x = η cos θ."""
 
 import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import comb
 
-from polystretch.generated import laplace_terms
 from polystretch.generated.link_integrand import log_factor
 
 from ..arrays import Array, Indices
@@ -14,8 +12,6 @@ from ..models.links import Extensible, Link
 from . import chebyshev
 from .problem import Weights
 from .quadrature import adaptive_rule
-
-MAX_ORDER = 4  # the generated terms go one further, for the error estimate
 
 
 def log_integrand(link: Extensible, stretch: Array, loads: Array) -> Array:
@@ -96,32 +92,3 @@ def exact_weights(link: Link, eta: Array, derivatives: int = 2) -> Weights:
 
     length = 1 + link_table(link, eta.max())(eta, slice(1, 2))[0] if isinstance(link, Extensible) else 1
     return Weights(logarithm, eta * length, derivatives + 1)
-
-
-def series_scale(shape: tuple[float, ...], eta: Array) -> Array:
-    """A value of 1/κ at which the terms of the series are of comparable size, and about the largest of use."""
-    return 1 / (max(1, abs(shape[0])) * np.sqrt(100 + eta**2))
-
-
-def series_of_power_sums(shape: tuple[float, ...], order: int, eta: Array) -> Array:
-    """The jet of ln w((η + δ) c) in 1/κ and δ, as coefficients of c, c², …: [ε, δ, row, power − 1]."""
-    polynomials = [(1.0,)]
-    polynomials += [getattr(laplace_terms, f"q{k}")(*shape[: 2 * k - 1]) for k in range(1, order + 1)]
-    jet = np.zeros((order + 1, 3, eta.size, order + 1))
-    for k, polynomial in enumerate(polynomials):
-        for power, coefficient in enumerate(polynomial, start=1):
-            for b in range(min(power, 2) + 1):
-                jet[k, b, :, power - 1] = coefficient * comb(power, b) * eta ** (power - b)
-    return jet
-
-
-def series_weights(shape: tuple[float, ...], order: int, eta: Array) -> Weights:
-    """The Laplace series of ln w, with ε = 1/κ measured in units of `series_scale`."""
-    scale = series_scale(shape, eta) ** np.arange(order + 1)[:, None]
-    jet = series_of_power_sums(shape, order, eta) * scale[:, None, :, None]
-
-    def logarithm(rows: Indices, cosines: Array) -> Array:
-        powers = np.cumprod(np.broadcast_to(cosines, (order + 1, *cosines.shape)), axis=0)
-        return np.tensordot(jet[:, :, rows], powers, 1)
-
-    return Weights(logarithm, eta, 3 * (order + 1))

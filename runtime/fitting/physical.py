@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Values, real_array
+from ..arrays import Values, like, real_array
 from ..chain import Chain
 from ..models.joints import Joint
 from ..models.links import Extensible, Harmonic, Link, Rigid
@@ -68,17 +68,17 @@ class PhysicalChain:
 
     def extension(self, force: Any) -> Values:
         """The mean extension along the force, in nm."""
-        forces = real_array(magnitude(force, "pN", "force"), "force")
+        forces = real_array(given := magnitude(force, "pN", "force"), "force")
         if (np.abs(forces) > (greatest := self.chain.link.max_force * self.force_unit)).any():
             raise ValueError(f"the force is above the greatest that the links can bear, which is {greatest:.6g} pN")
-        return in_kind(self.rest_length * self.chain.extension(forces / self.force_unit), "nm", force)
+        return in_kind(like(self.rest_length * self.chain.extension(forces / self.force_unit), given), "nm", force)
 
     def force(self, extension: Any) -> Values:
         """The force that gives this mean extension, in pN."""
-        extensions = real_array(magnitude(extension, "nm", "extension"), "extension")
+        extensions = real_array(given := magnitude(extension, "nm", "extension"), "extension")
         try:
             eta = self.chain.force(extensions / self.rest_length)
         except ValueError as error:
             scales = f"extensions are in units of {self.rest_length:.6g} nm, forces of {self.force_unit:.6g} pN"
             raise ValueError(f"{error} ({scales})") from None
-        return in_kind(self.force_unit * eta, "pN", extension)
+        return in_kind(like(self.force_unit * eta, given), "pN", extension)

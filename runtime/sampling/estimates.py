@@ -59,10 +59,10 @@ def sample_extension(
     counts = np.nan_to_num(samples).astype(np.int64).reshape(forces.shape)
     flags = (trusted == 1).reshape(forces.shape)
     return MonteCarloRun(
-        like(forces, forces),
-        like(np.where(forces.ravel() < 0, -mean, mean), forces),
-        like(error, forces),
-        like(effective, forces),
+        like(forces, eta),
+        like(np.where(forces.ravel() < 0, -mean, mean), eta),
+        like(error, eta),
+        like(effective, eta),
         counts if forces.ndim else int(counts),
         flags if forces.ndim else bool(flags),
     )

@@ -16,6 +16,7 @@ def model(description):
     return getattr(ps, description["type"])(**{k: v for k, v in description.items() if k != "type"})
 
 
+@pytest.mark.filterwarnings("ignore:.*Asymptotic.*use the exact chain there")  # some rows are of a series that fails
 @pytest.mark.parametrize("row", ROWS, ids=[f"{n}-{r['joint']['type']}-{r['link']['type']}" for n, r in enumerate(ROWS)])
 def test_reference_row(row):
     chain = ps.Chain(model(row["joint"]), model(row["link"]), math.inf if row["n_links"] == "inf" else row["n_links"])

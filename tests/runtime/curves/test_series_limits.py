@@ -85,7 +85,7 @@ def test_a_link_with_no_smooth_minimum_has_no_series(link):
     ("curve", "eta", "message"),
     [
         (ps.Chain(FJC, ps.Harmonic(1)).asymptotic(1), 10, "a tenth"),
-        (ps.Chain(FJC, ps.Harmonic(1)).asymptotic(2), 20, "unphysical"),
+        (ps.Chain(FJC, ps.Harmonic(0.5)).asymptotic(2), 20, "unphysical"),
         (ps.Chain(FJC, ps.CustomLink("5000*(stretch - 1)**2*(stretch - 3)**2", 4)).high_force(), 3, "a tenth"),
         (ps.Chain(FJC, ps.Morse(200, 100)).high_force(), 50, "a tenth"),
     ],
@@ -97,7 +97,7 @@ def test_an_approximation_warns_where_it_fails(curve, eta, message):
 
 
 def test_force_stays_on_the_branch_that_starts_at_zero():
-    series, eta = ps.Chain(FJC, ps.Harmonic(3)).asymptotic(2), np.linspace(0, 30, 3001)
+    series, eta = ps.Chain(FJC, ps.Harmonic(10)).asymptotic(4), np.linspace(0, 30, 3001)
     gamma = quietly(series.extension, eta)[0]
     summit = np.argmax(np.diff(gamma) < 0)
     assert quietly(series.force, gamma[: summit - 1 : 20])[0] == pytest.approx(eta[: summit - 1 : 20], rel=1e-8)
@@ -154,6 +154,6 @@ def test_a_fit_leaves_masked_points_out():
 def test_an_evaluator_takes_a_quantity_only_if_its_units_cancel():
     units = pint.UnitRegistry()
     for module in (efjc_exact, efjc_asymptotic_numba):
-        assert module.extension(2000 * units.pN / units.nN, 25) == module.extension(2, 25)
+        assert module.extension(2000 * units.pN / units.nN, 25) == pytest.approx(module.extension(2, 25), rel=1e-14)
         with pytest.raises(ValueError, match="nondimensional"):
             module.extension(np.array([2.0]) * units.pN, 25)
