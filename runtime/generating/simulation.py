@@ -19,8 +19,9 @@ from ..curves.solved import derivatives
 from ..exact import jets
 from ..exact.series_weight import Shape, series_of_power_sums
 from ..models import checks
+from ..trust import warn
+from .diagnostics import BLOCKS, Run, doubt
 
-BLOCKS = 32  # for the jackknife; each must be long beside the simulation's correlation time
 _FEWEST_SAMPLES = 10 * BLOCKS
 _MOST_ENTRIES = 5 * 10**7  # samples × forces
 _MOST_SAMPLES = 5 * 10**6
@@ -68,6 +69,8 @@ class Simulation:
                     "at zero force these chains lean one way; the theory needs a chain that is free to turn "
                     "round, and a simulation that has equilibrated"
                 )
+        if reason := doubt([Run(force, c.sum(axis=1), (c * c).mean(axis=1)) for force, c in checked]):
+            warn(reason)
         tilt = self.forces[:, None] * sums[0]
         self._log_tilt = np.logaddexp(tilt, -tilt)
         self._log_z = cumulative_trapezoid(means, self.forces, initial=0)
