@@ -136,6 +136,16 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             _replace(temporary, target)
 
 
+def _keep_elsewhere(name: str, content: str | bytes) -> Path | None:
+    with suppress(OSError):
+        folder = Path(tempfile.mkdtemp(prefix="polystretch-"))
+        with suppress(ValueError):
+            write_atomically(folder / name, content)
+            return folder / name
+        folder.rmdir()
+    return None
+
+
 def write_result(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write what took long to make. If that fails, keep it in the temporary folder, and say where in the error."""
     try:
@@ -143,9 +153,6 @@ def write_result(path: str | os.PathLike[str], content: str | bytes) -> None:
     except ValueError as error:
         if isinstance(error.__cause__, BrokenPipeError):  # the reader has all that it wants
             raise
-        try:
-            spare = Path(tempfile.mkdtemp(prefix="polystretch-"), Path(path).name)
-            write_atomically(spare, content)
-        except (OSError, ValueError):
-            raise error from error.__cause__
+        if (spare := _keep_elsewhere(Path(path).name, content)) is None:
+            raise
         raise ValueError(f"{error}. The result is kept in {spare}") from error

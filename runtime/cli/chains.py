@@ -1,7 +1,8 @@
 """`polystretch curve` and `polystretch sample`."""
 
+import logging
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -41,23 +42,44 @@ def curve(
 
 
 @contextmanager
-def _cluster(scheduler: str | None) -> Iterator[tuple[Executor | None, int | None]]:
+def _without_logs() -> Iterator[None]:
+    """Dask and the libraries under it log a traceback for each task that a lost connection touches."""
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+@contextmanager
+def _cluster(scheduler: str | None, checkpoint: Path | None) -> Iterator[tuple[Executor | None, int | None]]:
     """A Dask cluster's executor, and its number of threads."""
     if scheduler is None:
         yield None, None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ValueError("--scheduler needs Dask: install polystretch with its dask extra") from None
     try:
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        if not (threads := sum(client.nthreads().values())):
-            say("the scheduler has no workers yet; waiting for them")
-        yield client.get_executor(pure=False), min(threads, 4096) or None
+    with _without_logs(), client:
+        try:
+            if not (threads := sum(client.nthreads().values())):
+                say("the scheduler has no workers yet; waiting for them")
+            yield client.get_executor(pure=False), min(threads, 4096) or None
+        except Exception as error:  # a closed client raises plain exceptions
+            if isinstance(error, KilledWorker):
+                cause = f"the workers of the Dask scheduler at {scheduler} keep dying"
+            elif isinstance(error, CancelledError | OSError) or client.status != "running":
+                cause = f"the Dask scheduler at {scheduler} went away, or cancelled the run"
+            else:
+                raise
+            mend = f"run the command again to resume from {checkpoint}" if checkpoint else "--checkpoint keeps a run"
+            raise ValueError(f"{cause}; {mend}") from None
 
 
 @with_flags(ModelFlags)
@@ -77,7 +99,7 @@ def sample(
     check_distinct([out], [checkpoint])
     chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count()), force_grid(forces)
     wanted = None if samples is None else count(samples, "--samples")
-    with _cluster(scheduler) as (executor, workers):
+    with _cluster(scheduler, checkpoint) as (executor, workers):
         run = chain.monte_carlo(
             eta,
             wanted,

@@ -3,7 +3,9 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, InvalidStateError, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -20,6 +22,18 @@ _LINKS_PER_TASK = {"thread": 2**23, "remote": 2**25}
 
 def _draw_blocks(draw: Draw, start: int, stop: int, size: int) -> list[Sums]:
     return [draw(first, min(size, stop - first)) for first in range(start, stop, size)]
+
+
+def _unless_cancelled(deliver: Callable[[Any], None], outcome: Any) -> None:
+    with suppress(InvalidStateError):
+        deliver(outcome)
+
+
+def _drop_outcome(future: Future[Any]) -> None:
+    """Dask never marks a future as running, so it may deliver to a cancelled one, and then logs a traceback."""
+    if isinstance(future, Future):
+        for name in ("set_result", "set_exception"):
+            setattr(future, name, partial(_unless_cancelled, getattr(future, name)))
 
 
 def thread_count(threads: int | None) -> int:
@@ -60,6 +74,8 @@ def run_blocks(
             waiting.extend(islice(tasks, 1))
             yield from blocks
     finally:
+        for future in waiting:
+            _drop_outcome(future)
         for future in waiting:
             future.cancel()
         if executor is None:

@@ -4,18 +4,21 @@ import hashlib
 import json
 import os
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..files import check_writable, write_atomically
+from ..files import check_writable, is_stream, write_atomically, write_result
 from .sums import Sums
 
 FORMAT = "polystretch checkpoint"
 VERSION = 1
 _MOST_BYTES = 64 * 2**20
 _SECONDS_BETWEEN_SAVES = 2.0
+_SECONDS_AFTER_FAILURE = 10.0  # a failed save has held the run up with its own retries
+_FAILURES_BEFORE_WARNING = 3
 
 
 def _digest(content: Any) -> str:
@@ -39,14 +42,20 @@ class Checkpoint:
         self._path = None if path is None else Path(path)
         self._run = json.loads(json.dumps(run))
         self._forces: dict[str, Sums] = {}
-        self._saved_at, self._changed = time.monotonic(), False
+        self._due, self._changed, self._failures = time.monotonic() + _SECONDS_BETWEEN_SAVES, False, 0
+        if self._path is None:
+            return
+        if is_stream(self._path):
+            raise ValueError(f"a checkpoint must be a file that can be read back, unlike {path}")
+        if self._path.is_file():
+            self._read(self._path)
+        else:
+            write_atomically(self._path, self._text())
+
+    def check_writable(self) -> None:
+        """Refuse a file that could not keep what is about to be drawn. A finished run's may be read-only."""
         if self._path is not None:
             check_writable(self._path)
-            if self._path.exists():
-                self._read(self._path)
-            else:
-                self._changed = True
-                self.save()
 
     def _read(self, path: Path) -> None:
         advice = "It has been left as it is; name another checkpoint file."
@@ -82,17 +91,32 @@ class Checkpoint:
         """What has been drawn at this force."""
         return self._forces.get(repr(eta))
 
+    def _text(self) -> str:
+        forces = {force: _encode(sums) for force, sums in self._forces.items()}
+        content = {"format": FORMAT, "version": VERSION, "run": self._run, "forces": forces}
+        return json.dumps(content | {"sha256": _digest(content)}, indent=1) + "\n"
+
     def record(self, eta: float, sums: Sums) -> None:
-        """Note the sums over whole blocks, and write them if it is time to."""
-        if self._path is not None:
-            self._forces[repr(eta)], self._changed = sums, True
-            if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
-                self.save()
+        """Note the sums over whole blocks, and write them if it is time to. A failure leaves them for the next time."""
+        if self._path is None:
+            return
+        self._forces[repr(eta)], self._changed = sums, True
+        if time.monotonic() < self._due:
+            return
+        try:
+            write_atomically(self._path, self._text())
+        except ValueError as error:
+            self._due, self._failures = time.monotonic() + _SECONDS_AFTER_FAILURE, self._failures + 1
+            if self._failures == _FAILURES_BEFORE_WARNING:
+                warnings.warn(f"the run goes on, but its checkpoint is not being saved: {error}", stacklevel=2)
+        else:
+            self._due, self._changed, self._failures = time.monotonic() + _SECONDS_BETWEEN_SAVES, False, 0
 
     def save(self) -> None:
-        """Write what is new."""
+        """Write what is new, as the run ends. A failure is a warning, so that the run still gives its result."""
         if self._path is not None and self._changed:
-            forces = {force: _encode(sums) for force, sums in self._forces.items()}
-            content = {"format": FORMAT, "version": VERSION, "run": self._run, "forces": forces}
-            write_atomically(self._path, json.dumps(content | {"sha256": _digest(content)}, indent=1) + "\n")
-            self._saved_at, self._changed = time.monotonic(), False
+            try:
+                write_result(self._path, self._text())
+                self._changed = False
+            except ValueError as error:
+                warnings.warn(f"the checkpoint is out of date: {error}", stacklevel=2)

@@ -31,6 +31,8 @@ class Configurations:
     def resample(self, count: int | None = None, seed: int = 0) -> Array:
         """Chains of equal weight, drawn from these with replacement; by default, as many as are effective."""
         count = checks.whole(round(self.effective_samples) if count is None else count, "count", 1, MOST_VECTORS)
+        if count * self.vectors.shape[1] > MOST_VECTORS:
+            raise ValueError(f"count × n_links may be at most {MOST_VECTORS:,}, to fit in memory")
         return self.vectors[np.random.default_rng(seed).choice(self.weights.size, count, p=self.weights)]
 
 

@@ -96,6 +96,13 @@ class Request:
         def wanted(sums: Sums | None) -> int:
             return self.samples if sums is None or needed is None else math.ceil(min(self.samples, needed(sums)))
 
+        for job in jobs:
+            held = store.get(job.eta)
+            start = held.samples if held else 0
+            if start < wanted(held) and start + job.block_size <= self.samples:
+                store.check_writable()
+                break
+
         with ExitStack() as stack:
             stack.callback(store.save)
             progress = stack.enter_context(stages())("sampling") if self.progress is True else self.progress
