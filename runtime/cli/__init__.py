@@ -33,7 +33,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends it with a message and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for terminals with no Greek
+            # A terminal keeps its own encoding, which may have no Greek. A file or a pipe gets UTF-8, as --out does.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", AccuracyWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..files import check_writable, write_atomically
+from ..files import check_writable, is_stream, write_result
 
 
 def _writable(path: Path | None) -> Path | None:
@@ -37,8 +37,13 @@ def check_distinct(written: list[Path | None], others: list[Path | None]) -> Non
 
 
 def emit(text: str, out: Path | None) -> None:
-    """Write the command's result."""
+    """Write the command's result. If its file fails, it goes to standard output before the error is raised."""
     if out is None:
         sys.stdout.write(text)
-    else:
-        write_atomically(out, text)
+        return
+    try:
+        write_result(out, text)
+    except ValueError:
+        if not is_stream(out):
+            sys.stdout.write(text)
+        raise
