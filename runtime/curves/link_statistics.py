@@ -2,11 +2,14 @@
 
 Given its cosine c to the force, a link's stretch has the density λ² exp(−βu + ηcλ) / w(ηc). So every
 statistic is an average over c of a smooth function. The solver gives the averages of Chebyshev polynomials
-in c, and those make a quadrature rule that serves all the statistics at once.
+in c, and those make a quadrature rule that serves all the statistics at once. Where the stretch changes too
+abruptly with c for that, as when a link jumps between two wells, the solver averages each statistic itself.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,11 +21,14 @@ from ..models.joints import Joint
 from ..models.links import Extensible
 from .curve import report_errors
 
-_MOST_NODES = 1024
+_MOST_NODES = 100
+
+Probe = Callable[[Indices, Array], Array]  # from rows and cosines to values [row, cosine]
+Average = Callable[[Probe, int], Array]  # the mean over the links of each of so many rows
 
 
-def _node_count(link: Extensible, eta: float) -> int:
-    """Enough Chebyshev nodes in c to interpolate the density at every stretch."""
+def _node_count(link: Extensible, eta: float) -> int | None:
+    """Enough Chebyshev nodes in c to interpolate the density at every stretch, if a few will do."""
     count = 8
     while count <= _MOST_NODES:
         nodes, matrix = chebyshev.transform(count)
@@ -31,26 +37,71 @@ def _node_count(link: Extensible, eta: float) -> int:
         if sizes[-2:].max() < 1e-12:
             return count
         count = math.ceil(1.5 * count)
-    raise ValueError(f"the stretch of {link} varies too widely at the force {eta:g} to resolve its distribution")
+    return None
 
 
-def _cosine_rule(joint: Joint, link: Extensible, n_links: float, eta: float) -> tuple[Array, Array]:
-    """Loads, and weights that average a smooth function of the load over the links of the chain."""
-    count = _node_count(link, eta)
+def _solve(joint: Joint, link: Extensible, n_links: float, eta: float, probe: Probe, count: int) -> Array:
+    """The mean over the links of each of `count` functions of the cosine, which are of order one."""
     forces = np.full(count, eta)
     exact = link_weight.exact_weights(link, forces, derivatives=0)
 
     def logarithm(rows: Indices, cosines: Array) -> Array:
         shared = exact.logarithm(rows[:1], cosines)
-        probe = np.cos(np.multiply.outer(rows, np.arccos(np.clip(cosines, -1, 1))))
-        return np.concatenate([np.broadcast_to(shared, (1, 1, *probe.shape)), probe[None, None]])
+        values = probe(rows, np.clip(cosines, -1, 1).ravel()).reshape(-1, *cosines.shape)
+        return np.concatenate([np.broadcast_to(shared, (1, 1, *values.shape)), values[None, None]])
 
     tolerance = solver.tolerance(joint, forces)
     # A polynomial of high degree needs a finer grid than the force alone suggests; refinement finds it.
     jet, errors = solver.log_partition(joint, n_links, Weights(logarithm, exact.force, 2), tolerance)
     report_errors(errors, tolerance, forces, f"the statistics of {link}")
+    return jet[1, 0]
+
+
+def _by_rule(cosines: Array, weights: Array, probe: Probe, count: int) -> Array:
+    return np.concatenate([probe(rows, cosines) @ weights for rows in chunks(np.arange(count), cosines.size)])
+
+
+def _averaging(joint: Joint, link: Extensible, n_links: float, eta: float) -> Average:
+    solve = partial(_solve, joint, link, n_links, eta)
+    if (count := _node_count(link, eta)) is None:
+        return solve
     nodes, matrix = chebyshev.transform(count)
-    return eta * nodes, matrix @ jet[1, 0]
+    polynomials = solve(lambda rows, cosines: np.cos(np.multiply.outer(rows, np.arccos(cosines))), count)
+    return partial(_by_rule, nodes, matrix @ polynomials)
+
+
+def _moments(link: Extensible, eta: float, average: Average) -> Array:
+    """The mean and variance of the stretch, then of the energy."""
+
+    def conditional(powers: int, centres: Array, scales: Array, rows: Indices, cosines: Array) -> Array:
+        found = []
+        for part in chunks(np.arange(cosines.size), 2**12):
+            stretch, probability, _ = link_weight.stretch_distribution(link, eta * cosines[part])
+            values = np.array([stretch, link.potential(stretch)])
+            values = np.where(probability.any(axis=0), values - centres[:, None], 0)
+            found.append((values**powers / scales[:, None])[rows] @ probability.T)
+        return np.concatenate(found, axis=1)
+
+    def moment(power: int, centres: Array) -> Array:
+        scales = conditional(power, centres, np.ones(2), np.arange(2), np.ones(1))[:, 0]
+        scales = np.where(scales > 1e-100, scales, 1)
+        return scales * average(partial(conditional, power, centres, scales), 2)
+
+    means = moment(1, np.zeros(2))
+    return np.column_stack([means, moment(2, means)]).ravel()
+
+
+def _density(link: Extensible, eta: float, average: Average, stretch: Array) -> Array:
+    nodes, probability, _ = link_weight.stretch_distribution(link, np.array([eta]))
+    spread = math.sqrt(probability[0] @ (nodes - probability[0] @ nodes) ** 2)
+    at_rest = link_weight.stretch_distribution(link, np.zeros(1))[2]
+
+    def conditional(rows: Indices, cosines: Array) -> Array:
+        loads = eta * cosines
+        log_weight = at_rest + link_weight.link_table(link, eta)(loads, slice(1))[0]
+        return spread * np.exp(link_weight.log_integrand(link, stretch[rows], loads).T - log_weight)
+
+    return np.maximum(average(conditional, stretch.size), 0) / spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,24 +114,21 @@ class LinkStatistics:
     mean_energy: Values
     energy_variance: Values
     _link: Extensible = field(repr=False)
-    _mixtures: list[tuple[Array, Array, Array] | None] = field(repr=False)
+    _averages: list[Average | None] = field(repr=False)
 
     def density(self, stretch: ArrayLike) -> Values:
         """The probability density of λ, which is 0 outside the link's range. Its shape is eta's, then stretch's."""
         stretches = real_array(stretch, "the stretch")
         flat = stretches.ravel()
-        out = np.zeros((len(self._mixtures), flat.size))
+        out = np.zeros((len(self._averages), flat.size))
         low, high = self._link.stretch_range
         inside = np.flatnonzero((flat > 0) & (flat >= low) & (flat <= high))
-        for row, mixture in zip(out, self._mixtures, strict=True):
-            if mixture is None:
+        for row, eta, average in zip(out, np.abs(np.asarray(self.eta)).ravel(), self._averages, strict=True):
+            if average is None:
                 row[:] = np.nan
-                continue
-            loads, weights, log_weight = mixture
-            for part in chunks(inside, loads.size):
-                exponent = link_weight.log_integrand(self._link, flat[part], loads) - log_weight[:, None]
+            elif inside.size:
                 with np.errstate(under="ignore"):
-                    row[part] = np.maximum(weights @ np.exp(exponent), 0)
+                    row[inside] = _density(self._link, eta, average, flat[inside])
         out[:, np.isnan(flat)] = np.nan
         return like(out, np.broadcast_to(0.0, np.shape(self.eta) + stretches.shape))
 
@@ -90,18 +138,12 @@ def link_statistics(joint: Joint, link: Extensible, n_links: float, eta: ArrayLi
     forces = real_array(eta, "the force eta")
     link.check_force(forces)
     moments = np.full((4, forces.size), np.nan)
-    mixtures: list[tuple[Array, Array, Array] | None] = [None] * forces.size
+    averages: list[Average | None] = [None] * forces.size
     for n in np.flatnonzero(~np.isnan(forces.ravel())):
         with np.errstate(under="ignore"):
-            loads, weights = _cosine_rule(joint, link, n_links, abs(forces.flat[n]))
-            stretch, conditional, log_weight = link_weight.stretch_distribution(link, loads)
-            probability = weights @ conditional
-            stretch, probability = stretch[probability != 0], probability[probability != 0]
-            for row, values in ((0, stretch), (2, link.potential(stretch))):
-                mean = probability @ values
-                moments[row : row + 2, n] = mean, probability @ (values - mean) ** 2
-        mixtures[n] = loads, weights, log_weight
+            averages[n] = average = _averaging(joint, link, n_links, abs(forces.flat[n]))
+            moments[:, n] = _moments(link, abs(forces.flat[n]), average)
     mean_stretch, stretch_variance, mean_energy, energy_variance = (like(row, eta) for row in moments)
     return LinkStatistics(
-        like(forces, eta), mean_stretch, stretch_variance, mean_energy, energy_variance, link, mixtures
+        like(forces, eta), mean_stretch, stretch_variance, mean_energy, energy_variance, link, averages
     )
