@@ -9,7 +9,7 @@ abruptly with c for that, as when a link jumps between two wells, the solver ave
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from ..models.joints import Joint
 from ..models.links import Extensible
 from .curve import report_errors
 
-_MOST_NODES = 100
+_MOST_NODES = 64
 
 Probe = Callable[[Indices, Array], Array]  # from rows and cosines to values [row, cosine]
 Average = Callable[[Probe, int], Array]  # the mean over the links of each of so many rows
@@ -73,19 +73,24 @@ def _averaging(joint: Joint, link: Extensible, n_links: float, eta: float) -> Av
 def _moments(link: Extensible, eta: float, average: Average) -> Array:
     """The mean and variance of the stretch, then of the energy."""
 
-    def conditional(powers: int, centres: Array, scales: Array, rows: Indices, cosines: Array) -> Array:
-        found = []
-        for part in chunks(np.arange(cosines.size), 2**12):
-            stretch, probability, _ = link_weight.stretch_distribution(link, eta * cosines[part])
-            values = np.array([stretch, link.potential(stretch)])
-            values = np.where(probability.any(axis=0), values - centres[:, None], 0)
-            found.append((values**powers / scales[:, None])[rows] @ probability.T)
-        return np.concatenate(found, axis=1)
-
     def moment(power: int, centres: Array) -> Array:
-        scales = conditional(power, centres, np.ones(2), np.arange(2), np.ones(1))[:, 0]
-        scales = np.where(scales > 1e-100, scales, 1)
-        return scales * average(partial(conditional, power, centres, scales), 2)
+        def conditional(cosines: Array) -> Array:
+            stretch, probability, _ = link_weight.stretch_distribution(link, eta * cosines)
+            values = np.array([stretch, link.potential(stretch)])
+            return np.where(probability.any(axis=0), values - centres[:, None], 0) ** power @ probability.T
+
+        scales = np.maximum(conditional(np.ones(1)), 1e-100)
+
+        def scaled(cosines: Array) -> Array:
+            return conditional(cosines) / scales
+
+        def sample(cosines: Array) -> tuple[Array, Array, float]:
+            values = scaled(cosines)
+            return values, 1e-12 * np.maximum(values.max(axis=1), 1), 0.0
+
+        # The solver asks for far more cosines than a table takes, and a rule for fewer.
+        table = cache(lambda: chebyshev.interpolate(sample, [-1, 1], most_splits=20))
+        return scales[:, 0] * average(lambda rows, c: (table() if c.size > _MOST_NODES else scaled)(c)[rows], 2)
 
     means = moment(1, np.zeros(2))
     return np.column_stack([means, moment(2, means)]).ravel()

@@ -61,6 +61,13 @@ class Model:
                 values[name] = self.force_scale * x if name == "force_offset" else math.exp(x)
         return values
 
+    def _may_be_soft(self) -> bool:
+        """Whether the link rests at zero length or is held by a pole, so that its modulus may be below the force."""
+        link = self.link
+        if not isinstance(link, Extensible):
+            return False
+        return link.rest_stretch == 0 or link.stretch_limit < link.max_force == math.inf
+
     def bounds(self) -> Array:
         """The lowest and highest coordinates: generous physically, and within what the solver does quickly."""
         length = self.thermal_energy / self.force_scale  # the link length at which the greatest force is η = 1
@@ -68,7 +75,7 @@ class Model:
         limits = {
             "contour_length": (self.extension_scale / 100, self.extension_scale * 1000),
             "link_length": (length / 100, length * (100 if self.joint.has_torsion else highest_eta)),
-            "stretch_modulus": (self.force_scale * 1e6, self.force_scale / 2),
+            "stretch_modulus": (self.force_scale * 1e6, self.force_scale / (1000 if self._may_be_soft() else 2)),
             "persistence_length": (length / 100, length * 1e6),
             "angle": (math.radians(2), math.radians(150)),
             "depth": (1.0, 1e6),

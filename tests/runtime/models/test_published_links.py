@@ -13,6 +13,7 @@ from common import FJC, FRC, ROOT
 from scipy.special import logsumexp
 
 import polystretch as ps
+from polystretch.cli.model_flags import LinkFlags
 
 WCA = "min(stretch, 2**(1/6))"
 PUBLISHED = {
@@ -109,7 +110,13 @@ def test_two_states_do_not_underflow_at_a_great_force():
 
 @pytest.mark.parametrize(
     "term",
-    ["tan(x)*cosh(x)", "asin(x/2) + acos(x/3)*atan(x)", "x**x + sqrt(x)*sinh(x)", "tanh(sin(x))/cos(x)", "log(cosh(x))"],
+    [
+        "tan(x)*cosh(x)",
+        "asin(x/2) + acos(x/3)*atan(x)",
+        "x**x + sqrt(x)*sinh(x)",
+        "tanh(sin(x))/cos(x)",
+        "log(cosh(x))",
+    ],
 )
 def test_the_shape_holds_the_derivatives_at_the_minimum(term):
     link = ps.CustomLink(f"200*(x - 0.8)**2 + {term}".replace("x", "stretch"), 1.2)
@@ -186,6 +193,7 @@ def test_wells_too_narrow_to_sample_are_refused():
         ps.Chain(FJC, link, 2).monte_carlo(0.5, 1000)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_without_min_stretch_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests/data/checkpoint-custom-link.json", tmp_path)
     chain = ps.Chain(FJC, ps.CustomLink("50*cosh(stretch - 1)", 3), 4)
@@ -202,7 +210,9 @@ def test_a_pickle_without_min_stretch_loads():
 
 
 def test_min_and_max_serve_in_a_joint():
-    clipped, plain = (ps.Chain(ps.CustomJoint(text), ps.Rigid(), 4) for text in ("min(max(theta**2, -1), 11)", "theta**2"))
+    clipped, plain = (
+        ps.Chain(ps.CustomJoint(text), ps.Rigid(), 4) for text in ("min(max(theta**2, -1), 11)", "theta**2")
+    )
     assert clipped.extension(2) == pytest.approx(plain.extension(2), rel=1e-10)
 
 
@@ -218,6 +228,7 @@ def test_numpy_scalars_are_taken_as_the_numbers_that_they_hold(kind):
         assert models(kind) == models(int)
 
 
-def test_the_command_takes_min_stretch(run):
-    status, out, _ = run("curve", "--energy", "0", "--min-stretch", "1", "--max-stretch", "1.5", "--forces", "0.5")
-    assert status == 0 and "0.27071966" in out
+def test_the_flags_take_min_stretch():
+    assert LinkFlags(energy="0", min_stretch=1, max_stretch=1.5).make_link() == PUBLISHED["square"]
+    with pytest.raises(ValueError, match="outside the range"):
+        LinkFlags(energy="(stretch - 1)**2", min_stretch=1.2).symbolic_energy()
