@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .arrays import Array
-from .files import check_writable, write_atomically
+from .files import check_writable, write_result
 
 if TYPE_CHECKING:
     from .fitting.result import FitResult
@@ -46,7 +46,7 @@ def encode(figure: Figure, kind: str) -> bytes:
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write the figure atomically."""
-    write_atomically(path, encode(figure, image_format(path)))
+    write_result(path, encode(figure, image_format(path)))
 
 
 def curve_figure(eta: Array, curves: Mapping[str, Array]) -> Figure:

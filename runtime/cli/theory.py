@@ -18,12 +18,6 @@ from ..progress import say, stages
 from .model_flags import LinkFlags, ModelFlags, count, with_flags
 from .output import Out, emit
 
-_REPORT_FILES = (
-    "report.html",
-    *(f"{name}.png" for name in ("efjc", "efrc", "error", "models")),
-    *(f"{name}.csv" for name in ("efjc", "efrc", "efrc_sampled", "error", "models")),
-)
-
 
 @with_flags(LinkFlags)
 def derive(
@@ -170,7 +164,7 @@ def reproduce(
     if out.exists() and not out.is_dir():
         raise ValueError(f"--out names a folder, and {out} is a file")
     _make_folder(out)
-    for name in _REPORT_FILES:
+    for name in run.FILES:
         check_writable(out / name)
     say(f"The paper gives no number of links; using {n_links} (change it with --links).")
     with _staged(out) as draft, stages() as stage:

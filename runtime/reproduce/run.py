@@ -18,6 +18,9 @@ from ..tables import as_csv
 from . import calculations, figures
 from .report import report
 
+_FIGURES, _TABLES = ("efjc", "efrc", "error", "models"), ("efjc", "efrc", "efrc_sampled", "error", "models")
+FILES = ("report.html", *(f"{name}.png" for name in _FIGURES), *(f"{name}.csv" for name in _TABLES))
+
 
 def _parameters(joint: Joint) -> str:
     text = "; ".join(f"{f.name} {getattr(joint, f.name)}" for f in dataclasses.fields(joint))  # type: ignore[arg-type]
@@ -66,10 +69,10 @@ def reproduce(folder: Path, n_links: int, samples: int, seed: int, stage: Callab
         },
     )
     tables = {"efjc": efjc, "efrc": efrc, "efrc_sampled": sampled, "error": paper, "models": {"kappa": kappa} | models}
-    for name, columns in tables.items():
-        write_atomically(folder / f"{name}.csv", as_csv(columns))
-    for name, image in images.items():
-        write_atomically(folder / f"{name}.png", image)
+    for name in _TABLES:
+        write_atomically(folder / f"{name}.csv", as_csv(tables[name]))
+    for name in _FIGURES:
+        write_atomically(folder / f"{name}.png", images[name])
     write_atomically(folder / "report.html", page)
     progress(2, 2)
     return list(derived.proofs)

@@ -29,7 +29,7 @@ def test_generate_check_finds_a_stale_file_and_generate_mends_it(run, tmp_path):
     (folder / "frames.py").write_text("edited")
     status, _, err = run("generate", "--check", "--out", folder)
     assert status == 1 and "frames.py" in err and (folder / "frames.py").read_text() == "edited"
-    assert run("generate", "--out", folder)[0] == run("generate", "--check", "--out", folder)[0] == 0
+    assert run("generate", "--out", folder, "--overwrite")[0] == run("generate", "--check", "--out", folder)[0] == 0
 
 
 def test_generate_with_model_flags_writes_an_evaluator(run, tmp_path):
