@@ -10,6 +10,8 @@ from typing import Annotated
 from typer import Option
 
 from ..chain import Chain
+from ..exact.series_weight import MAX_ORDER
+from ..models import checks
 from ..progress import say
 from ..tables import as_csv
 from .model_flags import ModelFlags, count, force_grid, with_flags
@@ -30,8 +32,14 @@ def curve(
     """Print a chain's extension, exact beside asymptotic, as CSV."""
     check_distinct([out, plot], [])
     chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count()), force_grid(forces)
-    series = chain.asymptotic(order)
-    curves = {"exact": chain.extension(eta), "asymptotic": series.extension(eta)}
+    checks.whole(order, "--order", 0, MAX_ORDER)
+    curves = {"exact": chain.extension(eta)}
+    try:
+        series = chain.asymptotic(order)
+    except ValueError as error:
+        say(f"the asymptotic column is left out: {error}")
+    else:
+        curves["asymptotic"] = series.extension(eta)
     if high_force:
         curves["high_force"] = chain.high_force().extension(eta)
     emit(as_csv({"eta": eta, **curves}), out)

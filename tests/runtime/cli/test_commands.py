@@ -199,3 +199,8 @@ def test_an_installed_copy_does_not_vouch_for_an_edited_checkout(run, tmp_path):
     path.write_text(path.read_text("utf-8").replace("/ 72", "/ 36"), "utf-8")
     status, _, err = run("generate", "--check", "--out", tmp_path / "generated")
     assert status == 2 and "pip install -e" in err
+
+
+def test_curve_gives_the_exact_column_of_a_link_with_no_series(run):
+    status, out, err = run("curve", "--energy", "1.5*stretch**2", "--forces", 3)
+    assert status == 0 and "no series" in err and table(out)["exact"] == pytest.approx([1])
