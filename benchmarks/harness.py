@@ -21,11 +21,16 @@ class Row:
     met: bool | None = None
 
 
-def seconds(*calls: Callable[[], object], repeats: int = 7) -> list[float]:
-    """Each call's best time. The calls take turns, so that a change in the machine's load touches them all."""
+def seconds(*calls: Callable[[], object], repeats: int = 7, cold: bool = False) -> list[float]:
+    """Each call's best time. The calls take turns, so that a change in the machine's load touches them all.
+
+    With `cold`, the solver's caches are emptied before each.
+    """
     best = [float("inf")] * len(calls)
     for _ in range(repeats):
         for n, call in enumerate(calls):
+            if cold:
+                forget()
             start = time.perf_counter()
             call()
             best[n] = min(best[n], time.perf_counter() - start)
@@ -60,6 +65,7 @@ def forget() -> None:
     from polystretch.exact.angles import Bend
 
     owners = [module for name, module in sys.modules.items() if name.startswith("polystretch.")]
+    owners = [module for module in owners if not module.__name__.endswith(".blas")]  # which libraries are loaded
     for owner in (*owners, Bend):
         for value in list(vars(owner).values()):
             if hasattr(value, "cache_clear") and value.__module__.startswith("polystretch"):

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from polystretch import AccuracyWarning
 from polystretch.derive.symbols import eta, kappa
+from polystretch.progress import working
 
 from .composed import compose
 from .intake import HYPERBOLIC, ClosedForm, closed_form
@@ -119,6 +120,7 @@ def _best_method(form: ClosedForm) -> tuple[Context, Accuracy]:
     return min(tried, key=lambda method: method[1].error)
 
 
+@working("generating")
 def closed_form_module(
     log_z: sp.Expr | str, backend: str = "numpy", *, title: str = "A closed-form chain.", cache: bool = False
 ) -> str:

@@ -9,6 +9,7 @@ import sympy as sp
 from polystretch.derive import fjc
 from polystretch.derive.definitions import PAPER, Definitions
 from polystretch.derive.symbols import kappa, stretch
+from polystretch.progress import working
 
 from . import formulas, kernels
 from .evaluators import closed_form_module
@@ -61,6 +62,7 @@ def _makers(definitions: Definitions) -> dict[str, Callable[[], str]]:
     return makers
 
 
+@working("generating")
 def generated_sources(definitions: Definitions = PAPER) -> dict[str, str]:
     """Map each file's name to its text. The same definitions always give the same text.
 

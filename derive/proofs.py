@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from polystretch.progress import working
+
 from . import balanced, fjc, general, potentials, quadrature
 from .averages import average, in_power_sums
 from .definitions import PAPER, Definitions
@@ -168,6 +170,7 @@ def _numerical(definitions: Definitions, order: int) -> Iterator[Proof]:
         )
 
 
+@working("proving")
 def prove(
     definitions: Definitions = PAPER, printed: Mapping[str, sp.Expr] | None = PRINTED, order: int = 2
 ) -> list[Proof]:

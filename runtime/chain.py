@@ -18,6 +18,7 @@ from .curves.link_statistics import LinkStatistics, link_statistics
 from .curves.response import Response
 from .curves.solved import exact_response
 from .exact.series_weight import MAX_ORDER
+from .exact.tolerance import Tolerance, checked_tolerance
 from .models import checks
 from .models.joints import FreelyJointed, Joint
 from .models.links import Extensible, Harmonic, Link, Rigid
@@ -32,7 +33,8 @@ if TYPE_CHECKING:  # sampling loads numba, so it is imported when it is first us
 class Chain(Curve):
     """N links with N − 1 joints, under a fixed force. `n_links=math.inf` is the long-chain limit.
 
-    `extension`, `compliance`, `free_energy` and `force` are exact: they are solved, not sampled.
+    `extension`, `compliance`, `free_energy` and `force` are exact: they are solved, not sampled. `tolerance` is
+    the relative error to solve them to; a looser one is faster.
 
     >>> import polystretch as ps
     >>> chain = ps.Chain(ps.FreelyJointed(), ps.Harmonic(stiffness=25), n_links=8)
@@ -43,6 +45,7 @@ class Chain(Curve):
     joint: Joint
     link: Link = field(default_factory=Rigid)
     n_links: float = math.inf
+    tolerance: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.joint, Joint):
@@ -50,11 +53,16 @@ class Chain(Curve):
         if not isinstance(self.link, Rigid | Extensible):
             raise ValueError(f"link must be a link, such as Rigid() or Harmonic(100), not {self.link!r:.60}")
         object.__setattr__(self, "n_links", checks.link_count(self.n_links))
+        object.__setattr__(self, "tolerance", checked_tolerance(self.tolerance))
         if self.n_links == math.inf and self.joint.fixed_angle in (0, math.pi):
             raise ValueError("an angle of 0 or π makes a rod, which has no long-chain limit; give a finite n_links")
 
+    def __repr__(self) -> str:
+        asked = "" if self.tolerance is None else f", tolerance={self.tolerance}"
+        return f"Chain(joint={self.joint}, link={self.link}, n_links={self.n_links}{asked})"
+
     def _response(self) -> Response:
-        return exact_response(self.joint, self.link, self.n_links)
+        return exact_response(self.joint, self.link, self.n_links, self.tolerance)
 
     def _closed_form(self) -> tuple[ModuleType, tuple[float, ...]] | None:
         if isinstance(self.joint, FreelyJointed) or self.n_links == 1:
@@ -66,17 +74,21 @@ class Chain(Curve):
 
     def asymptotic(self, order: int = 1) -> Asymptotic:
         """The series of ln Z through κ^-order, from the rigid chain alone. Order 1 is the paper's theory."""
-        return Asymptotic(self.joint, self.link, self.n_links, checks.whole(order, "order", 0, MAX_ORDER))
+        return Asymptotic(
+            self.joint, self.link, self.n_links, checks.whole(order, "order", 0, MAX_ORDER), self.tolerance
+        )
 
     def high_force(self) -> Curve:
         """The expansion about the stretch at which a link balances its load, from the rigid chain alone."""
-        return HighForce(self.joint, self.link, self.n_links) if isinstance(self.link, Extensible) else self
+        if not isinstance(self.link, Extensible):
+            return self
+        return HighForce(self.joint, self.link, self.n_links, self.tolerance)
 
     def link_statistics(self, eta: ArrayLike) -> LinkStatistics:
         """The mean, variance and density of a link's stretch, and the mean and variance of its energy."""
         if not isinstance(self.link, Extensible):
             raise ValueError("a rigid link always has stretch 1 and energy 0; give the chain an extensible link")
-        return link_statistics(self.joint, self.link, self.n_links, eta)
+        return link_statistics(self.link, self.n_links, Tolerance(self.joint, self.tolerance), eta)
 
     def monte_carlo(
         self,
@@ -89,13 +101,14 @@ class Chain(Curve):
         target_stderr: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         executor: Executor | None = None,
-        progress: Progress | bool = False,
+        progress: Progress | bool | None = None,
     ) -> "MonteCarloRun":
         """Sample γ at each force, from `samples` chains (10⁷ by default).
 
         With `target_stderr`, sampling stops on reaching it, and `samples` is a cap. A `checkpoint` file lets
-        a run resume or be extended. `progress` is True to show it, or a function of the chains drawn and
-        expected. A seed gives the same bits on any number of threads and on any `executor`.
+        a run resume or be extended. A long run shows its progress on a terminal; `progress` is True to show it in
+        a log too, False to hide it, or a function of the chains drawn and expected. A seed gives the same bits on
+        any number of threads and on any `executor`.
         """
         from .sampling.driver import Request, most_samples
         from .sampling.estimates import sample_extension
@@ -114,7 +127,7 @@ class Chain(Curve):
         sampler: str = "guided",
         *,
         executor: Executor | None = None,
-        progress: Progress | bool = False,
+        progress: Progress | bool | None = None,
     ) -> "SampledMoments":
         """Sample this chain with rigid links, for the moments that give the first-order theory at every κ."""
         from .sampling.driver import Request
@@ -142,7 +155,7 @@ class Chain(Curve):
         *,
         bins: int = 50,
         executor: Executor | None = None,
-        progress: Progress | bool = False,
+        progress: Progress | bool | None = None,
     ) -> "EndToEnd":
         """Histograms of the end-to-end distance, and of its parts along and across the force, with error bars."""
         from .sampling.configurations import sample_end_to_end

@@ -6,6 +6,8 @@ from typing import Any
 
 import sympy as sp
 
+from polystretch.progress import working
+
 from .. import balanced, fjc
 from ..averages import Average
 from ..definitions import PAPER, Definitions, directions
@@ -149,6 +151,7 @@ def _any_potential(definitions: Definitions) -> list[Step]:
     ]
 
 
+@working("deriving")
 def derivation(definitions: Definitions = PAPER, order: int = 1) -> Derivation:
     """Derive everything through κ^-order, in named parts, with its proofs and its numerical check.
 

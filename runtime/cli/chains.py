@@ -15,7 +15,7 @@ from ..models import checks
 from ..progress import say
 from ..tables import as_csv
 from .model_flags import ModelFlags, count, force_grid, with_flags
-from .output import Out, Plot, check_distinct, emit
+from .output import Out, Plot, Tolerance, check_distinct, emit
 
 Forces = Annotated[str, Option("--forces", "--eta", help="Forces eta, as 1,2,5 or as START:STOP:COUNT.")]
 
@@ -28,10 +28,11 @@ def curve(
     high_force: Annotated[bool, Option("--high-force", help="Add the high-force form.")] = False,
     out: Out = None,
     plot: Plot = None,
+    tolerance: Tolerance = None,
 ) -> None:
     """Print a chain's extension, exact beside asymptotic, as CSV."""
     check_distinct([out, plot], [])
-    chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count()), force_grid(forces)
+    chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count(), tolerance), force_grid(forces)
     checks.whole(order, "--order", 0, MAX_ORDER)
     curves = {"exact": chain.extension(eta)}
     try:

@@ -23,6 +23,7 @@ def _image(path: Path | None) -> Path | None:
     return path
 
 
+Tolerance = Annotated[float | None, typer.Option(help="The relative error to solve to; a looser one is faster.")]
 Out = Annotated[Path | None, typer.Option(callback=_writable, help="Write to this file, not to standard output.")]
 Plot = Annotated[Path | None, typer.Option(callback=_image, help="Save a plot to this .png, .pdf or .svg file.")]
 

@@ -16,7 +16,7 @@ from ..files import check_replaceable, check_writable, is_generated, write_atomi
 from ..models import checks
 from ..progress import say, stages
 from .model_flags import LinkFlags, ModelFlags, count, with_flags
-from .output import Out, emit
+from .output import Out, Tolerance, emit
 
 
 @with_flags(LinkFlags)
@@ -120,9 +120,10 @@ def generate(
     out: Annotated[Path | None, Option(help="With model flags, the module to write; without, a folder.")] = None,
     check: Annotated[bool, Option("--check", help="Write nothing, and exit 1 if a shipped module is stale.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files that polystretch did not generate.")] = False,
+    tolerance: Tolerance = None,
 ) -> None:
     """With model flags, write a standalone evaluator for that chain. Without, rewrite the shipped modules."""
-    options = {"order": order, "max_force": max_force, "backend": backend}
+    options = {"order": order, "max_force": max_force, "backend": backend, "tolerance": tolerance}
     given = {name: value for name, value in options.items() if value is not None}
     if flags == ModelFlags() and not given:
         _regenerate(out, check, overwrite)

@@ -1,6 +1,6 @@
 """The paper's theory, at any order and for any potential."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import ModuleType
 
 import numpy as np
@@ -13,10 +13,11 @@ from ..arrays import Array, Values, like, real_array
 from ..exact.series_weight import shape_of
 from ..models.joints import FreelyJointed, Joint
 from ..models.links import Extensible, Harmonic, Link
+from ..progress import working
 from .approximation import Approximation
 from .outposts import outposts
 from .response import Response
-from .solved import exact_response, series_response
+from .solved import exact_response, omitted_terms, series_response
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Asymptotic(Approximation):
     link: Link
     n_links: float
     order: int
+    tolerance: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.link, Extensible):
@@ -34,8 +36,8 @@ class Asymptotic(Approximation):
 
     def _response(self) -> Response:
         if not isinstance(self.link, Extensible):
-            return exact_response(self.joint, self.link, self.n_links)
-        return series_response(self.joint, self.n_links, shape_of(self.link), self.order)
+            return exact_response(self.joint, self.link, self.n_links, self.tolerance)
+        return series_response(self.joint, self.n_links, shape_of(self.link), self.order, self.tolerance)
 
     def _term_weights(self) -> Array:
         if not isinstance(self.link, Extensible):
@@ -59,10 +61,11 @@ class Asymptotic(Approximation):
         if isinstance(self.link, Extensible):
             super()._judge(eta)
 
+    @working("estimating the series' error")
     def _error(self, eta: Array) -> Array:
         if not isinstance(self.link, Extensible):
             return np.zeros(eta.size)
-        terms = series_response(self.joint, self.n_links, shape_of(self.link), self.order + 2)(eta)[0][1]
+        terms = omitted_terms(self.joint, self.n_links, shape_of(self.link), self.order)(eta)[0][1]
         kappa = self.link.stiffness
         omitted = terms[-2:] / kappa ** (self.order + np.array([[1.0], [2.0]]))
         with np.errstate(under="ignore"):

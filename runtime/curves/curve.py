@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Indices, Values, like, real_array
 from ..models.joints import Joint
 from ..models.links import Extensible, Link
+from ..progress import working
 from ..trust import warn
 from .newton import solve_increasing
 from .response import Response
@@ -22,7 +23,7 @@ def report_errors(errors: Array, tolerance: Array, eta: Array, subject: object) 
     if (errors <= tolerance).all():
         return
     worst = np.argmax(np.nan_to_num(errors / tolerance, nan=np.inf))
-    if not errors[worst] < _USELESS:
+    if not errors[worst] < max(_USELESS, 10 * tolerance[worst]):
         raise ValueError(f"the solver does not converge at the force {eta[worst]:.6g} for {subject}")
     warn(
         f"at the force {eta[worst]:.6g} the solver reached a relative error of about {errors[worst]:.0e}, "
@@ -78,7 +79,8 @@ class Curve:
             free_energy, *others = (getattr(module, name)(eta, *arguments) for name in _QUANTITIES)
             return np.array([-free_energy, *others])
         response = self._response()
-        values, errors = response(eta)
+        with working("solving the chain"):
+            values, errors = response(eta)
         report_errors(errors, response.tolerance(eta), eta, self)
         return self._term_weights() @ values
 
@@ -120,7 +122,7 @@ class Curve:
         flat = extensions.ravel()
         out = np.where(flat == 0, 0.0, np.nan)
         if (wanted := np.abs(flat) > 0).any():
-            with np.errstate(under="ignore"):
+            with np.errstate(under="ignore"), working("finding the forces"):
                 size = self._invert(np.abs(flat[wanted]))
             self._judge(size)
             out[wanted] = np.copysign(size, flat[wanted])
@@ -146,7 +148,7 @@ class Curve:
         def residual(rows: Indices, eta: Array) -> tuple[Array, Array, Array]:
             values, errors[rows] = evaluate(eta)
             _, extension, compliance = weights @ values
-            if not (errors[rows] < _USELESS).all():
+            if not (errors[rows] < np.maximum(_USELESS, 10 * response.tolerance(eta))).all():
                 report_errors(errors[rows], response.tolerance(eta), eta, self)
             return extension - gamma[rows], compliance, gamma[rows] * np.maximum(1e-14, errors[rows] / 10)
 

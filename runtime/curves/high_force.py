@@ -1,7 +1,7 @@
 """The expansion about the stretch at which a link balances its load."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..arrays import Array, Indices
 from ..exact import link_weight, solver
 from ..exact.problem import Weights
 from ..exact.series_weight import shape_of
+from ..exact.tolerance import Tolerance
 from ..models.joints import FreelyJointed, Joint
 from ..models.links import Extensible, Rigid
 from .approximation import Approximation
@@ -20,7 +21,7 @@ from .response import Response
 from .solved import derivatives, exact_response, response_for
 
 
-def _rigid_chain(joint: Joint, n_links: float, force: Array) -> tuple[Array, Array, Array]:
+def _rigid_chain(joint: Joint, n_links: float, force: Array, target: Array) -> tuple[Array, Array, Array]:
     """ln Z₀ / N with three derivatives, ⟨cos²θ⟩ with two, and the error."""
     rigid = link_weight.exact_weights(Rigid(), force, derivatives=3)
 
@@ -31,14 +32,14 @@ def _rigid_chain(joint: Joint, n_links: float, force: Array) -> tuple[Array, Arr
         return np.concatenate([jet, probe])
 
     weights = Weights(logarithm, force, 8)
-    jet, errors = solver.log_partition(joint, n_links, weights, solver.tolerance(joint, force))
+    jet, errors = solver.log_partition(joint, n_links, weights, target)
     values = derivatives(jet)
     return values[:, 0], values[:3, 1], errors
 
 
 @lru_cache(maxsize=64)
-def _response(joint: Joint, link: Extensible, n_links: float) -> Response:
-    reference = exact_response(joint, Rigid(), n_links)
+def _response(joint: Joint, link: Extensible, n_links: float, asked: float | None = None) -> Response:
+    reference, tolerance = exact_response(joint, Rigid(), n_links, asked), Tolerance(joint, asked)
 
     def solve(eta: Array) -> tuple[Array, Array]:
         eta = np.append(eta, 0)
@@ -54,13 +55,13 @@ def _response(joint: Joint, link: Extensible, n_links: float) -> Response:
         )
         if np.isnan(stretch).any():
             raise ValueError(f"no stretch of {link} balances the force {eta[np.isnan(stretch)][0]:g}")
-        rigid, mean_square, errors = _rigid_chain(joint, n_links, eta * stretch)
+        rigid, mean_square, errors = _rigid_chain(joint, n_links, eta * stretch, tolerance(eta * stretch))
         energy = [link.potential(stretch), *link.derivatives(stretch)]
         values = np.array(balanced_theory.response(eta, stretch, *energy, *rigid, *mean_square))
         values[0] -= values[0, -1]
         return values[:, None, :-1], errors[:-1]
 
-    return response_for(joint, solve, link.max_force)
+    return response_for(tolerance, solve, link.max_force)
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class HighForce(Approximation):
     joint: Joint
     link: Extensible
     n_links: float
+    tolerance: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         shape_of(self.link)  # refuses a link that has no smooth minimum
@@ -83,4 +85,4 @@ class HighForce(Approximation):
         return np.abs(self._at_positive(eta)[1] * (form - exact)) / np.maximum(np.minimum(exact, np.abs(form)), 1e-300)
 
     def _response(self) -> Response:
-        return _response(self.joint, self.link, self.n_links)
+        return _response(self.joint, self.link, self.n_links, self.tolerance)

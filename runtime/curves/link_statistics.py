@@ -1,15 +1,15 @@
 """The stretch and energy of a link in a loaded chain.
 
 Given its cosine c to the force, a link's stretch has the density λ² exp(−βu + ηcλ) / w(ηc). So every
-statistic is an average over c of a smooth function. The solver gives the averages of Chebyshev polynomials
-in c, and those make a quadrature rule that serves all the statistics at once. Where the stretch changes too
-abruptly with c for that, as when a link jumps between two wells, the solver averages each statistic itself.
+statistic is an average over c of a smooth function, which the solver takes as a probe on each link. The moments
+need four probes.
+The density needs one for each stretch, or for many stretches one for each Chebyshev polynomial in c.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,96 +17,101 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Indices, Values, like, real_array
 from ..exact import chebyshev, link_weight, solver
 from ..exact.problem import Weights, chunks
-from ..models.joints import Joint
+from ..exact.tolerance import Tolerance
 from ..models.links import Extensible
+from ..progress import working
 from .curve import report_errors
 
-_MOST_NODES = 64
-
-Probe = Callable[[Indices, Array], Array]  # from rows and cosines to values [row, cosine]
-Average = Callable[[Probe, int], Array]  # the mean over the links of each of so many rows
+_MOST_NODES = 400
 
 
-def _node_count(link: Extensible, eta: float) -> int | None:
-    """Enough Chebyshev nodes in c to interpolate the density at every stretch, if a few will do."""
-    count = 8
-    while count <= _MOST_NODES:
-        nodes, matrix = chebyshev.transform(count)
-        probability = link_weight.stretch_distribution(link, eta * nodes)[1]
-        sizes = np.abs(probability.T @ matrix).sum(axis=0)
-        if sizes[-2:].max() < 1e-12:
-            return count
-        count = math.ceil(1.5 * count)
-    return None
+@dataclass(frozen=True)
+class _LoadedLink:
+    """A link of one chain under one force."""
 
+    link: Extensible
+    n_links: float
+    tolerance: Tolerance
+    eta: float
 
-def _solve(joint: Joint, link: Extensible, n_links: float, eta: float, probe: Probe, count: int) -> Array:
-    """The mean over the links of each of `count` functions of the cosine, which are of order one."""
-    forces = np.full(count, eta)
-    exact = link_weight.exact_weights(link, forces, derivatives=0)
+    def _averages(self, probes: Callable[[Array, Indices], Array], scales: Array) -> Array:
+        """The mean over the chain's links of each component of a function of c. `scales` make them of order one."""
+        forces = np.full(scales.size, self.eta)
+        exact = link_weight.exact_weights(self.link, forces, derivatives=0)
 
-    def logarithm(rows: Indices, cosines: Array) -> Array:
-        shared = exact.logarithm(rows[:1], cosines)
-        values = probe(rows, np.clip(cosines, -1, 1).ravel()).reshape(-1, *cosines.shape)
-        return np.concatenate([np.broadcast_to(shared, (1, 1, *values.shape)), values[None, None]])
+        def logarithm(rows: Indices, cosines: Array) -> Array:
+            values = probes(cosines, rows) / scales[rows].reshape(-1, *[1] * cosines.ndim)
+            return np.concatenate(
+                [np.broadcast_to(exact.logarithm(rows[:1], cosines), (1, 1, *values.shape)), [[values]]]
+            )
 
-    tolerance = solver.tolerance(joint, forces)
-    # A polynomial of high degree needs a finer grid than the force alone suggests; refinement finds it.
-    jet, errors = solver.log_partition(joint, n_links, Weights(logarithm, exact.force, 2), tolerance)
-    report_errors(errors, tolerance, forces, f"the statistics of {link}")
-    return jet[1, 0]
+        target = self.tolerance(forces)
+        # A sharp probe needs a finer grid than the force alone suggests; refinement finds it.
+        jet, errors = solver.log_partition(
+            self.tolerance.joint, self.n_links, Weights(logarithm, exact.force, 2), target
+        )
+        report_errors(errors, target, forces, f"the statistics of {self.link}")
+        return jet[1, 0] * scales
 
+    def moments(self) -> Array:
+        """The mean and variance of the stretch, and then of the energy."""
 
-def _by_rule(cosines: Array, weights: Array, probe: Probe, count: int) -> Array:
-    return np.concatenate([probe(rows, cosines) @ weights for rows in chunks(np.arange(count), cosines.size)])
+        def conditional(cosines: Array, centres: Array) -> Array:
+            stretch, probability, _ = link_weight.stretch_distribution(self.link, self.eta * cosines)
+            offsets = np.nan_to_num([stretch, self.link.potential(stretch)], posinf=0) - centres[:, None]
+            return np.concatenate([offsets, offsets**2]) @ probability.T
 
-
-def _averaging(joint: Joint, link: Extensible, n_links: float, eta: float) -> Average:
-    solve = partial(_solve, joint, link, n_links, eta)
-    if (count := _node_count(link, eta)) is None:
-        return solve
-    nodes, matrix = chebyshev.transform(count)
-    polynomials = solve(lambda rows, cosines: np.cos(np.multiply.outer(rows, np.arccos(cosines))), count)
-    return partial(_by_rule, nodes, matrix @ polynomials)
-
-
-def _moments(link: Extensible, eta: float, average: Average) -> Array:
-    """The mean and variance of the stretch, then of the energy."""
-
-    def moment(power: int, centres: Array) -> Array:
-        def conditional(cosines: Array) -> Array:
-            stretch, probability, _ = link_weight.stretch_distribution(link, eta * cosines)
-            values = np.array([stretch, link.potential(stretch)])
-            return np.where(probability.any(axis=0), values - centres[:, None], 0) ** power @ probability.T
-
-        scales = np.maximum(conditional(np.ones(1)), 1e-100)
-
-        def scaled(cosines: Array) -> Array:
-            return conditional(cosines) / scales
+        # Powers are taken about the values in a flat zigzag, so that the variances cancel little.
+        zigzag = np.cos([(self.tolerance.joint.fixed_angle or 0) / 2])
+        centres = conditional(zigzag, np.zeros(2))[:2, 0]
+        spread = np.maximum(conditional(zigzag, centres)[2:, 0], 1e-200)
+        scales = np.concatenate([np.sqrt(spread), spread])
 
         def sample(cosines: Array) -> tuple[Array, Array, float]:
-            values = scaled(cosines)
-            return values, 1e-12 * np.maximum(values.max(axis=1), 1), 0.0
+            values = conditional(cosines, centres)
+            return values, 1e-13 * (np.abs(values).max(axis=1) + scales), 0.0
 
-        # The solver asks for far more cosines than a table takes, and a rule for fewer.
-        table = cache(lambda: chebyshev.interpolate(sample, [-1, 1], most_splits=20))
-        return scales[:, 0] * average(lambda rows, c: (table() if c.size > _MOST_NODES else scaled)(c)[rows], 2)
+        shift, square = self._averages(chebyshev.interpolate(sample, [-1, 1], most_splits=24), scales).reshape(2, 2)
+        return np.column_stack([centres + shift, square - shift**2]).ravel()
 
-    means = moment(1, np.zeros(2))
-    return np.column_stack([means, moment(2, means)]).ravel()
+    @cached_property
+    def _chebyshev_sizes(self) -> Array | None:
+        """The density's Chebyshev coefficients in c, summed over the stretch. None where it is too abrupt for them."""
+        count = 8
+        while count <= _MOST_NODES:
+            nodes, matrix = chebyshev.transform(count)
+            probability = link_weight.stretch_distribution(self.link, self.eta * nodes)[1]
+            if (sizes := np.abs(probability.T @ matrix).sum(axis=0))[-2:].max() < 1e-12:
+                return sizes
+            count = math.ceil(1.5 * count)
+        return None
 
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        """Cosines, and weights that average the density over them."""
+        sizes = self._chebyshev_sizes
+        assert sizes is not None
+        nodes, matrix = chebyshev.transform(sizes.size)
+        polynomials = chebyshev.Piecewise(np.array([-1.0, 1.0]), [np.eye(sizes.size)], np.zeros(1))
+        # Each polynomial is needed only to as many digits as its coefficient has.
+        return nodes, matrix @ self._averages(polynomials, 1 / np.maximum(sizes, 1e-16))
 
-def _density(link: Extensible, eta: float, average: Average, stretch: Array) -> Array:
-    nodes, probability, _ = link_weight.stretch_distribution(link, np.array([eta]))
-    spread = math.sqrt(probability[0] @ (nodes - probability[0] @ nodes) ** 2)
-    at_rest = link_weight.stretch_distribution(link, np.zeros(1))[2]
+    def density(self, stretch: Array) -> Array:
+        """At stretches inside the link's range."""
+        nodes, probability, log_weights = link_weight.stretch_distribution(self.link, np.array([self.eta, 0]))
+        table = link_weight.link_table(self.link, self.eta)
 
-    def conditional(rows: Indices, cosines: Array) -> Array:
-        loads = eta * cosines
-        log_weight = at_rest + link_weight.link_table(link, eta)(loads, slice(1))[0]
-        return spread * np.exp(link_weight.log_integrand(link, stretch[rows], loads).T - log_weight)
+        def conditional(cosines: Array, rows: Indices) -> Array:
+            loads = self.eta * cosines.ravel()
+            exponent = link_weight.log_integrand(self.link, stretch[rows], loads).T - table(loads, slice(1))
+            return np.exp(exponent - log_weights[1]).reshape(-1, *cosines.shape)
 
-    return np.maximum(average(conditional, stretch.size), 0) / spread
+        if self._chebyshev_sizes is None or stretch.size < self._chebyshev_sizes.size / 4:
+            spread = math.sqrt(probability[0] @ (nodes - probability[0] @ nodes) ** 2)
+            return self._averages(conditional, np.full(stretch.size, 1 / spread))
+        cosines, weights = self._rule
+        parts = chunks(np.arange(stretch.size), cosines.size)
+        return np.concatenate([conditional(cosines, rows) @ weights for rows in parts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,36 +124,39 @@ class LinkStatistics:
     mean_energy: Values
     energy_variance: Values
     _link: Extensible = field(repr=False)
-    _averages: list[Average | None] = field(repr=False)
+    _loaded: list[_LoadedLink | None] = field(repr=False)
 
     def density(self, stretch: ArrayLike) -> Values:
         """The probability density of λ, which is 0 outside the link's range. Its shape is eta's, then stretch's."""
         stretches = real_array(stretch, "the stretch")
         flat = stretches.ravel()
-        out = np.zeros((len(self._averages), flat.size))
+        out = np.zeros((len(self._loaded), flat.size))
         low, high = self._link.stretch_range
         inside = np.flatnonzero((flat > 0) & (flat >= low) & (flat <= high))
-        for row, eta, average in zip(out, np.abs(np.asarray(self.eta)).ravel(), self._averages, strict=True):
-            if average is None:
-                row[:] = np.nan
-            elif inside.size:
-                with np.errstate(under="ignore"):
-                    row[inside] = _density(self._link, eta, average, flat[inside])
+        with working("the links' density"), np.errstate(under="ignore"):
+            for row, loaded in zip(out, self._loaded, strict=True):
+                if loaded is None:
+                    row[:] = np.nan
+                    continue
+                row[inside] = np.maximum(loaded.density(flat[inside]), 0) if inside.size else 0
         out[:, np.isnan(flat)] = np.nan
-        return like(out, np.broadcast_to(0.0, np.shape(self.eta) + stretches.shape))
+        shaped = out.reshape(np.shape(self.eta) + stretches.shape)
+        if np.ma.isMaskedArray(stretch) or np.ma.isMaskedArray(self.eta):
+            masks = np.ma.getmaskarray(self.eta), np.ma.getmaskarray(np.ma.asarray(stretch))
+            shaped = np.ma.masked_array(shaped, np.logical_or.outer(*masks))
+        return like(shaped, shaped)
 
 
-def link_statistics(joint: Joint, link: Extensible, n_links: float, eta: ArrayLike) -> LinkStatistics:
+def link_statistics(link: Extensible, n_links: float, tolerance: Tolerance, eta: ArrayLike) -> LinkStatistics:
     """The statistics at each force."""
     forces = real_array(eta, "the force eta")
     link.check_force(forces)
-    moments = np.full((4, forces.size), np.nan)
-    averages: list[Average | None] = [None] * forces.size
-    for n in np.flatnonzero(~np.isnan(forces.ravel())):
-        with np.errstate(under="ignore"):
-            averages[n] = average = _averaging(joint, link, n_links, abs(forces.flat[n]))
-            moments[:, n] = _moments(link, abs(forces.flat[n]), average)
-    mean_stretch, stretch_variance, mean_energy, energy_variance = (like(row, eta) for row in moments)
-    return LinkStatistics(
-        like(forces, eta), mean_stretch, stretch_variance, mean_energy, energy_variance, link, averages
-    )
+    loaded = [None if math.isnan(force) else _LoadedLink(link, n_links, tolerance, abs(force)) for force in forces.flat]
+    moments = np.full((forces.size, 4), np.nan)
+    with working("link statistics") as progress, np.errstate(under="ignore"):
+        for n, each in enumerate(loaded):
+            if each is not None:
+                moments[n] = each.moments()
+            progress(n + 1, forces.size)
+    mean_stretch, stretch_variance, mean_energy, energy_variance = (like(row, eta) for row in moments.T)
+    return LinkStatistics(like(forces, eta), mean_stretch, stretch_variance, mean_energy, energy_variance, link, loaded)

@@ -8,25 +8,39 @@ the tails of a truncated K reach directions where w is exponentially larger.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from scipy.special import eval_legendre
 
 from polystretch.generated.frames import next_cosine
 
 from ..arrays import Array, Indices
-from . import jets, powers
+from . import chebyshev, jets, powers
 from .angles import Bend
 from .ends import relax_ends
-from .problem import TooFine, Weights, chunks
+from .problem import REFINEMENT, TooFine, Weights, chunks
 from .quadrature import gauss, panel_rule
 
+# First guesses of a resolution. A poor guess costs time alone, since the solver refines until two levels agree.
+# A bell of inverse variance s has Legendre coefficients exp(−l²/2s), and a Ritz value errs by their square, so ten
+# digits take √(10 ln 10 × s) = 4.8 √s polynomials. The constants cover a chain under no force.
+_POLYNOMIALS_PER_WIDTH = math.sqrt(10 * math.log(10))
+_LEAST_POLYNOMIALS, _LEAST_BENDS, _LEAST_TURNS = 5, 5, 4
+_BENDS_PER_RADIAN = 1.2  # of the phase that the highest polynomial gains over one standard deviation of the bend
+# Size limits: each holds one solve to seconds, and to hundreds of megabytes.
 _MOST_POLYNOMIALS = 420
 _MOST_POINTS = 3_000_000
 # An end link is pulled straighter than the rest. When that gains it more than this many kT, the end vector and
 # the bulk overlap too little for float64, and the ends are worked out in logarithms first.
 _STIFF_END = 4.0
+_MOST_JETS = 16  # coefficients that march together; each holds up to millions of points
+
+
+@lru_cache(maxsize=64)
+def _to_legendre(size: int) -> Array:
+    nodes, matrix = chebyshev.transform(size)
+    return matrix.T @ eval_legendre(np.arange(size), nodes[:, None])
 
 
 @dataclass(frozen=True)
@@ -43,11 +57,13 @@ class _Grid:
     @cached_property
     def projection(self) -> Array:
         """[node, polynomial]: from values at the nodes to coefficients in the orthonormal basis."""
-        return self.measure[:, None] * self.basis(self.cosines) * self.norms
+        return self.measure[:, None] * self.chebyshev(self.cosines) @ _to_legendre(self.size) * self.norms
 
-    def basis(self, cosines: Array) -> Array:
+    def chebyshev(self, cosines: Array) -> Array:
+        """Chebyshev's polynomials take log n passes over the points, and `_to_legendre` converts their sums."""
         low, high = self.window
-        return legvander((2 * cosines - low - high) / (high - low), self.size - 1).astype(float, copy=False)
+        x = (2 * cosines - low - high) / (high - low)
+        return np.moveaxis(chebyshev.polynomials(x.ravel(), self.size).reshape(-1, *x.shape), 0, -1)
 
     @property
     def norms(self) -> Array:
@@ -62,13 +78,16 @@ def _grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], f
     low, high = math.cos(min(span[1], math.pi)), math.cos(max(span[0], 0))
     whole = high - low == 2
     share = min(1, (math.acos(low) - math.acos(high)) / 2)
-    size = math.ceil(fineness * (6 + 4.3 * share * math.sqrt(bend.sharpness(force, n_links))))
-    degree = size + fineness * (2 + 2 * share * math.sqrt(force))  # of a polynomial times the weight
+    sharpness = bend.sharpness(force, n_links)
+    size = math.ceil(fineness * (_LEAST_POLYNOMIALS + _POLYNOMIALS_PER_WIDTH * share * math.sqrt(sharpness)))
+    # The degree of a polynomial times the weight, whose bell is 1/√force wide.
+    degree = size + fineness * 2 * (1 + share * math.sqrt(force))
+    # Gauss rules integrate twice their own degree. The bend and the turn each sweep only a part of the window.
     mean, spread = bend.statistics()
-    n_bends = math.ceil(min(fineness * 5 + 1.2 * degree * spread / share, degree / 2 + 3))
+    n_bends = math.ceil(min(fineness * _LEAST_BENDS + _BENDS_PER_RADIAN * degree * spread / share, degree / 2 + 3))
     reach = min(1, math.sin(min(mean + 4 * spread, math.pi / 2)) / share)
-    n_turns = math.ceil(fineness * 4 + (0.5 if whole else 0.8) * degree * reach)
-    n_nodes = math.ceil((size + degree) / 2) + 3
+    n_turns = math.ceil(fineness * _LEAST_TURNS + (0.5 if whole else math.pi / 4) * degree * reach)
+    n_nodes = 4 * math.ceil((size + degree + 4) / 8)  # in fours, so that grids share their rules
     if size > _MOST_POLYNOMIALS or n_nodes * n_turns * (n_bends if spread else 1) > _MOST_POINTS:
         raise TooFine
     angles, log_mass = bend.rule(n_bends)
@@ -101,12 +120,9 @@ def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Arra
     kernel, scale = jets.centred_exp(exponent.reshape(*exponent.shape[:3], -1))
     kernel = kernel.reshape(-1, *grid.next_cosines.shape).transpose(1, 0, 2)
     nodes = np.arange(grid.cosines.size)
-    applied = np.concatenate(
-        [
-            kernel[part] @ grid.basis(grid.next_cosines[part])
-            for part in chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**17)
-        ]
-    )
+    parts = chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**17)
+    applied = np.concatenate([kernel[part] @ grid.chebyshev(grid.next_cosines[part]) for part in parts])
+    applied = applied @ _to_legendre(grid.size)
     matrix = grid.projection.T @ applied.transpose(1, 0, 2)
     matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size) * grid.norms
     return (matrix + matrix.swapaxes(-2, -1)) / 2, scale
@@ -122,14 +138,16 @@ def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds
 
 def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: float) -> Array:
     """ln Z / N for a batch of similar forces. Each `level` is finer than the last, and on a wider window."""
-    fineness = 1.22**level
+    fineness = REFINEMENT**level
     cutoff = 15 + 2.5 * level**1.5  # amplitudes below exp(−cutoff) are dropped; the error is their square
     weakest, force = weights.force[rows].min(), weights.force[rows].max()
     mean, spread = bend.statistics()
 
     if n_links < math.inf and force * (1 - math.cos(mean / 2)) > _STIFF_END:
         results = []
-        for row in rows[:, None]:
+        # Neighbouring rows at one force differ only in their probes, and march together.
+        together = np.split(rows, 1 + np.flatnonzero(np.diff(weights.force[rows])))
+        for row in (part for same in together for part in chunks(same, weights.jet_size, _MOST_JETS)):
             ends = relax_ends(weights, row, bend, int(n_links), fineness)
             if ends.log_z is None:
                 grid = _grid(bend, weights.force[row[0]], n_links, ends.span(cutoff + 2), fineness)

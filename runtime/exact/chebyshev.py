@@ -25,7 +25,7 @@ def transform(count: int) -> tuple[Array, Array]:
     return points, matrix
 
 
-def _polynomials(x: Array, count: int) -> Array:
+def polynomials(x: Array, count: int) -> Array:
     """T₀ … at these points. Tₙ₊ₖ = 2TₙTₖ − Tₙ₋ₖ doubles their number in each pass, unlike numpy's recurrence."""
     values = np.empty((max(count, 2), x.size))
     values[0], values[1], n = 1, x, 1
@@ -48,7 +48,7 @@ class Piecewise:
         """The index of the panel that holds each point."""
         return np.searchsorted(self.edges[1:-1], x)
 
-    def __call__(self, x: Array, components: slice = slice(None)) -> Array:
+    def __call__(self, x: Array, components: slice | Indices = slice(None)) -> Array:
         flat = x.ravel()
         out = np.empty((len(self.coefficients[0][components]), flat.size))
         for start in range(0, flat.size, _BLOCK):
@@ -62,10 +62,10 @@ class Piecewise:
                 results[:, inside] = self._on_panel(panel, points[inside], components)
         return out.reshape(len(out), *x.shape)
 
-    def _on_panel(self, panel: int, x: Array, components: slice) -> Array:
+    def _on_panel(self, panel: int, x: Array, components: slice | Indices) -> Array:
         low, high = self.edges[panel : panel + 2]
         series = self.coefficients[panel][components]
-        return series @ _polynomials((2 * x - (low + high)) / (high - low), series.shape[1])
+        return series @ polynomials((2 * x - (low + high)) / (high - low), series.shape[1])
 
 
 def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32, most_splits: int = 12) -> Piecewise:

@@ -40,8 +40,7 @@ def _interpolation(cosines: Array, count: int) -> csr_array:
 
 
 def _apply(matrix: csr_array, values: Array) -> Array:
-    flat = values.reshape(-1, values.shape[-1])
-    return np.array([matrix @ row for row in flat]).reshape(*values.shape[:-1], -1)
+    return (matrix @ values.reshape(-1, values.shape[-1]).T).T.reshape(*values.shape[:-1], -1)
 
 
 @dataclass(frozen=True)

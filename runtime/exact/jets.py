@@ -74,20 +74,3 @@ def normalised(value: Array, size: Array) -> tuple[Array, Array]:
     logarithm = log(size)
     inverse = exp(-logarithm)
     return product(inverse.reshape(inverse.shape + (1,) * (value.ndim - size.ndim)), value), logarithm
-
-
-# Below these, ln Z, γ and the compliance are held to an absolute error. The force is then so small that
-# they are rebuilt from the compliance, or so large that the compliance hardly matters.
-FLOORS = np.array([1e-3, 3e-2, 1e-5, 1e-5])
-# A long isomeric chain is pulled into a rod, whose compliance all but vanishes.
-TORSION_FLOORS = np.array([1e-3, 3e-2, 3e-3, 3e-3])
-# The compliance is promised to a hundred times the tolerance of the extension.
-_LENIENCE = np.array([1.0, 1.0, 1e2, 1e4])
-
-
-def difference(first: Array, second: Array, floors: Array = FLOORS) -> Array:
-    """The relative difference of two values of ln Z / N, for each entry of their last axis."""
-    columns = first.shape[1]
-    size = np.abs(second).sum(axis=0) + floors[:columns, None]
-    gap = np.abs(first - second).sum(axis=0) / (size * _LENIENCE[:columns, None])
-    return np.nan_to_num(gap.max(axis=0), nan=np.inf, posinf=np.inf)

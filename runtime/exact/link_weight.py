@@ -13,6 +13,9 @@ from . import chebyshev
 from .problem import Weights
 from .quadrature import adaptive_rule
 
+_LOAD_STEP = 8.0  # halfway between two loads of a shared rule, the integrand is tilted by at most exp(±8) across it
+_MOST_SHARED_LOADS = 64
+
 
 def log_integrand(link: Extensible, stretch: Array, loads: Array) -> Array:
     """ln of w's integrand, less the load itself, as [load, stretch]."""
@@ -40,9 +43,11 @@ def stretch_rule(link: Extensible, loads: Array) -> tuple[Array, Array]:
     return adaptive_rule(lambda stretch: log_integrand(link, stretch, loads), edges, f"the energy of {link}")
 
 
-def stretch_distribution(link: Extensible, loads: Array) -> tuple[Array, Array, Array]:
+def stretch_distribution(
+    link: Extensible, loads: Array, rule: tuple[Array, Array] | None = None
+) -> tuple[Array, Array, Array]:
     """Stretches, their probabilities [load, stretch], and ln w − x."""
-    stretch, measure = stretch_rule(link, loads)
+    stretch, measure = rule or stretch_rule(link, loads)
     exponent = log_integrand(link, stretch, loads)
     peak = exponent.max(axis=1)
     mass = np.exp(exponent - peak[:, None]) * measure
@@ -53,9 +58,13 @@ def stretch_distribution(link: Extensible, loads: Array) -> tuple[Array, Array, 
 @lru_cache(maxsize=64)
 def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
     """ln[w(x)/w(0)] − x and its first two derivatives, ⟨λ⟩ − 1 and var λ, for |x| ≤ reach."""
+    # Over a short range of stretch, the integrand changes little between neighbouring loads, so one rule serves all.
+    low, high = link.stretch_range
+    count = 3 + reach * (high - low) / _LOAD_STEP
+    rule = stretch_rule(link, np.linspace(-reach, reach, int(count) | 1)) if count < _MOST_SHARED_LOADS else None
 
     def sample(loads: Array) -> tuple[Array, Array, float]:
-        stretch, probability, log_weight = stretch_distribution(link, np.append(loads, 0))
+        stretch, probability, log_weight = stretch_distribution(link, np.append(loads, 0), rule)
         mean = probability @ (stretch - 1)
         variance = (probability * (stretch - 1 - mean[:, None]) ** 2).sum(axis=1)
         values = np.array([log_weight - log_weight[-1], mean, variance])[:, :-1]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import jets
+from .tolerance import difference
 
 _STEPS_BEFORE_SQUARING = 16
 
@@ -50,6 +51,6 @@ def log_leading_eigenvalue(matrix: Array) -> Array:
         matrix, growth = _square(matrix)
         previous, estimate = estimate, per_link + growth / 2**doubling
         per_link = per_link + growth / 2 ** (doubling + 1)
-        if doubling > 1 and not (np.isfinite(estimate).all() and jets.difference(previous, estimate).max() > 1e-13):
+        if doubling > 1 and not (np.isfinite(estimate).all() and difference(previous, estimate).max() > 1e-13):
             break
     return estimate

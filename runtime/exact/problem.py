@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 from ..arrays import Array, Indices
 
+# Each level of resolution is this much finer than the last. Its work, which goes as the cube, nearly doubles, and
+# with geometric convergence it gains the two digits or so that make the coarser level's error measurable.
+REFINEMENT = 1.22
+
 
 class TooFine(Exception):
     """The resolution asked for is past a solver's size limit."""

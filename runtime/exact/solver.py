@@ -8,23 +8,17 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..models.joints import FreelyJointed, Joint
-from . import axial, free, jets
+from ..progress import working
+from . import axial, free
 from .angles import Bend
 from .blas import one_thread
 from .problem import TooFine, Weights
 from .sphere import Torsional
+from .tolerance import FLOORS, TORSION_FLOORS, difference
 
-TORSION_TOLERANCE_STEP = 30.0
 _MOST_LEVELS = 12
 
 Method = Callable[[Indices, int], tuple[Array, Array | float]]
-
-
-def tolerance(joint: Joint, eta: Array) -> Array:
-    """The relative error that is promised in γ and ln Z. The compliance is held to a hundred times it."""
-    if joint.has_torsion:
-        return np.where(eta <= TORSION_TOLERANCE_STEP, 1e-8, 1e-5)
-    return np.full(eta.shape, 1e-10)
 
 
 def _refine(method: Method, rows: Indices, target: float, floors: Array, patience: float) -> tuple[Array, Array]:
@@ -41,7 +35,7 @@ def _refine(method: Method, rows: Indices, target: float, floors: Array, patienc
         except TooFine:
             break
         # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
-        resolution = 3 * jets.difference(previous, current, floors)
+        resolution = 3 * difference(previous, current, floors)
         gap = np.maximum(resolution, extrapolation)
         stuck = (gap > 1e4 * target) & ((gap > error[pending] / 3) | (level == 1))
         wasted[pending] = np.where(stuck, wasted[pending] + 1, 0)
@@ -58,7 +52,7 @@ def _refine(method: Method, rows: Indices, target: float, floors: Array, patienc
 def _solve_group(
     joint: Joint, n_links: float, weights: Weights, rows: Indices, force: float, target: float, check: bool
 ) -> tuple[Array, Array]:
-    def run(method: Method, rows: Indices, floors: Array = jets.FLOORS, patience: float = 5) -> tuple[Array, Array]:
+    def run(method: Method, rows: Indices, floors: Array = FLOORS, patience: float = 5) -> tuple[Array, Array]:
         if not check:
             return method(rows, 0)[0], np.full(rows.size, np.nan)
         return _refine(method, rows, target, floors, patience)
@@ -73,11 +67,11 @@ def _solve_group(
         return run(lambda rows, level: (axial.solve(weights, rows, level, bend, n_links), 0.0), rows)
 
     torsional = Torsional(weights, bend, n_links, target)
-    values, errors = run(torsional.march, rows, jets.TORSION_FLOORS)
+    values, errors = run(torsional.march, rows, TORSION_FLOORS)
     for n in torsional.worth_leaping(rows, errors):
         with suppress(TooFine):
             patience = 2 if torsional.resolvable(weights.force[rows[n]]) else 1  # leaps are dear
-            value, (error,) = run(torsional.leap, rows[n : n + 1], jets.TORSION_FLOORS, patience)
+            value, (error,) = run(torsional.leap, rows[n : n + 1], TORSION_FLOORS, patience)
             if error < errors[n]:
                 values[..., n], errors[n] = value[..., 0], error
     return values, errors
@@ -94,19 +88,21 @@ def log_partition(
     small = 64 if isinstance(joint, FreelyJointed) else 2 if joint.has_torsion else 4
     octave = np.ceil(np.log2(np.maximum(weights.force, small)))
     values, errors = np.empty(0), np.full(octave.size, np.nan)
-    for rank, goal in sorted(set(zip(octave, target, strict=True)), reverse=True):
-        rows = np.flatnonzero((octave == rank) & (target == goal))
-        typical = 0.75 * 2**rank if 2**rank > small else 0.0
-        try:
-            # A resolution that is too coarse may overflow or turn negative. It then fails the comparison.
-            with np.errstate(all="ignore"), one_thread():
+    name, done = f"loads from {weights.force.min():.3g} to {weights.force.max():.3g}", 0
+    # A resolution that is too coarse may overflow or turn negative. It then fails the comparison.
+    with np.errstate(all="ignore"), one_thread(), working(name) as progress:
+        for rank, goal in sorted(set(zip(octave, target, strict=True)), reverse=True):
+            rows = np.flatnonzero((octave == rank) & (target == goal))
+            typical = 0.75 * 2**rank if 2**rank > small else 0.0
+            try:
                 value, error = _solve_group(joint, n_links, weights, rows, typical, goal, check)
-        except TooFine:
-            raise ValueError(
-                f"a load of {weights.force[rows].max():.4g} kT on each link is beyond the finest resolution "
-                f"that the solver has for {joint}"
-            ) from None
-        if not values.size:
-            values = np.empty((*value.shape[:2], octave.size))
-        values[..., rows], errors[rows] = value, error
+            except TooFine:
+                raise ValueError(
+                    f"a load of {weights.force[rows].max():.4g} kT on each link is beyond the finest resolution "
+                    f"that the solver has for {joint}"
+                ) from None
+            if not values.size:
+                values = np.empty((*value.shape[:2], octave.size))
+            values[..., rows], errors[rows], done = value, error, done + rows.size
+            progress(done, octave.size)
     return values, errors

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from . import jets
+from . import tolerance
 
 # Lengths are compared at a spacing that steps over a zigzag or a helix. Twelve serves periods 2, 3, 4 and 6.
 STRIDE = 12
@@ -16,7 +16,7 @@ _ROD_POINTS = 7
 _ROUNDING = 1e-13
 _SLOWEST_DECAY = 100  # strides; polyethylene's lattice takes about 35 to turn
 
-difference = partial(jets.difference, floors=jets.TORSION_FLOORS)
+difference = partial(tolerance.difference, floors=tolerance.TORSION_FLOORS)
 
 
 class Tail:

@@ -40,7 +40,7 @@ class Panels:
 def tabulate(response: Response, low: float, high: float) -> tuple[Panels, Array, Array]:
     """The fewest panels that hold the response; then test forces, and the errors of the panels there."""
     table = response.table(high, low)
-    target = max(_TARGET, float(table.errors.min()) / 100)
+    target = max(_TARGET, float(table.errors.min()) / 100, float(response.tolerance(np.zeros(1))[0]) / 300)
 
     def mismatch(panels: Panels) -> float:
         position = (np.arange(panels.count)[:, None] + [0.001, 0.5, 0.999]).ravel()

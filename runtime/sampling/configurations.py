@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models import checks
+from ..progress import working
 from .driver import Request
 from .job import Job
 from .sums import Sums
@@ -71,6 +72,7 @@ def _weights(log_weights: Array) -> tuple[float, Array]:
     return unit, np.exp(np.maximum(log_weights - unit, -150)) * (log_weights > unit - 150)
 
 
+@working("sampling")
 def sample_configurations(request: Request, eta: float) -> Configurations:
     """Draw whole chains at one force."""
     job = _one_job(request, eta)

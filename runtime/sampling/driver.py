@@ -15,7 +15,7 @@ from ..arrays import Array, real_array
 from ..models import checks
 from ..models.joints import Joint
 from ..models.links import CustomLink, Link
-from ..progress import Progress, stages
+from ..progress import Progress, stages, working
 from ..trust import warn
 from .blocks import Draw, run_blocks, thread_count
 from .checkpoint import Checkpoint
@@ -51,7 +51,7 @@ class Request:
     sampler: str
     threads: int | None = None
     executor: Executor | None = None
-    progress: Progress | bool = False
+    progress: Progress | bool | None = None
 
     def __post_init__(self) -> None:
         if self.n_links == math.inf:
@@ -106,6 +106,8 @@ class Request:
         with ExitStack() as stack:
             stack.callback(store.save)
             progress = stack.enter_context(stages())("sampling") if self.progress is True else self.progress
+            if progress is None:
+                progress = stack.enter_context(working("sampling"))
             for job in jobs:
                 total = store.get(job.eta)
                 finished = sum(sums.samples for sums in results)

@@ -1,0 +1,57 @@
+"""The relative error that is asked of the solver, and how two of its results are compared."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..models import checks
+from ..models.joints import Joint
+
+_TIGHTEST, _LOOSEST = 1e-12, 1e-2  # that a user may ask for
+_WITHOUT_TORSION, _WITH_TORSION, _TAUT_WITH_TORSION = 1e-10, 1e-8, 1e-5
+_TAUT = 30.0  # above this force, a torsional chain's grid would be too dear at its usual tolerance
+
+# Below these sizes, ln Z, γ, the compliance and its slope are held to an absolute error. The force is then so
+# small that they are rebuilt from the compliance, or so large that the compliance hardly matters.
+FLOORS = np.array([1e-3, 3e-2, 1e-5, 1e-5])
+# A long isomeric chain is pulled into a rod, whose compliance all but vanishes.
+TORSION_FLOORS = np.array([1e-3, 3e-2, 3e-3, 3e-3])
+# The compliance is promised to a hundred times the tolerance of the extension.
+_LENIENCE = np.array([1.0, 1.0, 1e2, 1e4])
+
+
+def checked_tolerance(value: Any) -> float | None:
+    """A user's tolerance."""
+    if value is None:
+        return None
+    if not _TIGHTEST <= (tolerance := checks.real(value, "tolerance")) <= _LOOSEST:
+        raise ValueError(f"tolerance is a relative error, from {_TIGHTEST:g} to {_LOOSEST:g}, not {tolerance:g}")
+    return tolerance
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The error allowed in γ and ln Z, as a function of the force. `asked` is the user's, or None for the default."""
+
+    joint: Joint
+    asked: float | None = None
+
+    def __call__(self, eta: Array) -> Array:
+        if self.steps:
+            return np.where(eta <= _TAUT, _WITH_TORSION, _TAUT_WITH_TORSION)
+        return np.full(eta.shape, self.asked or _WITHOUT_TORSION)
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """The forces at which it changes."""
+        return (_TAUT,) if self.joint.has_torsion and self.asked is None else ()
+
+
+def difference(first: Array, second: Array, floors: Array = FLOORS) -> Array:
+    """The relative difference of two jets of ln Z / N, for each entry of their last axis."""
+    columns = first.shape[1]
+    size = np.abs(second).sum(axis=0) + floors[:columns, None]
+    gap = np.abs(first - second).sum(axis=0) / (size * _LENIENCE[:columns, None])
+    return np.nan_to_num(gap.max(axis=0), nan=np.inf, posinf=np.inf)
