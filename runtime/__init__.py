@@ -1,9 +1,9 @@
 """The statistical mechanics of a stretched polymer chain whose links stretch too."""
 
 from .chain import Chain
+from .export.generate import generate
 from .fitting.fit import fit
 from .fitting.physical import PhysicalChain
-from .generating.generate import generate
 from .models.joints import CustomJoint, FreelyJointed, FreelyRotating, HinderedRotation, RotationalIsomeric, WormLike
 from .models.links import CustomLink, Harmonic, LennardJones, LogSquared, Morse, Rigid
 from .trust import AccuracyWarning

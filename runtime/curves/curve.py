@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Indices, Values, like, real_array
 from ..models.joints import Joint
 from ..models.links import Extensible, Link
+from ..numerics.newton import solve_increasing
 from ..progress import working
 from ..trust import warn
-from .newton import solve_increasing
 from .response import Response
 
 _QUANTITIES = ("free_energy", "extension", "compliance")

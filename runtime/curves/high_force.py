@@ -15,8 +15,8 @@ from ..exact.series_weight import shape_of
 from ..exact.tolerance import Tolerance
 from ..models.joints import FreelyJointed, Joint
 from ..models.links import Extensible, Rigid
+from ..numerics.newton import solve_increasing
 from .approximation import Approximation
-from .newton import solve_increasing
 from .response import Response
 from .solved import derivatives, exact_response, response_for
 

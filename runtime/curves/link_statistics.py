@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Indices, Values, like, real_array
-from ..exact import chebyshev, link_weight, solver
+from ..exact import link_weight, solver
 from ..exact.problem import Weights, chunks
 from ..exact.tolerance import Tolerance
 from ..models.links import Extensible
+from ..numerics import chebyshev
 from ..progress import working
 from .curve import report_errors
 

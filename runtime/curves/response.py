@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
 from ..arrays import Array
-from ..exact import chebyshev
-from ..exact.quadrature import gauss
+from ..numerics import chebyshev
+from ..numerics.quadrature import gauss
 
 # The power of η that each quantity starts with. It is divided out before interpolating.
 POWERS = np.array([2, 1, 0])[:, None, None]

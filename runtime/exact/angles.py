@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from ..arrays import Array
 from ..models.joints import Joint
-from .quadrature import adaptive_rule, gauss_for_measure
+from ..numerics.quadrature import adaptive_rule, gauss_for_measure
 
 
 def _alignment(theta: Array, force: float) -> Array:

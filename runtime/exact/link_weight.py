@@ -9,9 +9,9 @@ from polystretch.generated.link_integrand import log_factor
 
 from ..arrays import Array, Indices
 from ..models.links import Extensible, Link
-from . import chebyshev
+from ..numerics import chebyshev
+from ..numerics.quadrature import adaptive_rule
 from .problem import Weights
-from .quadrature import adaptive_rule
 
 _LOAD_STEP = 8.0  # halfway between two loads of a shared rule, the integrand is tilted by at most exp(±8) across it
 _MOST_SHARED_LOADS = 64

@@ -2,79 +2,39 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..models.joints import FreelyJointed, Joint
+from ..models.joints import FreelyJointed, Joint, RotationalIsomeric
+from ..numerics.blas import one_thread
 from ..progress import working
-from . import axial, free
+from . import one_direction
 from .angles import Bend
-from .blas import one_thread
+from .axial import rayleigh_ritz
 from .problem import TooFine, Weights
-from .sphere import Torsional
-from .tolerance import FLOORS, TORSION_FLOORS, difference
-
-_MOST_LEVELS = 12
-
-Method = Callable[[Indices, int], tuple[Array, Array | float]]
-
-
-def _refine(method: Method, rows: Indices, target: float, floors: Array, patience: float) -> tuple[Array, Array]:
-    """The best value of each row, and its estimated error.
-
-    A row that is far from its target is left once `patience` levels in a row have hardly improved it.
-    """
-    value = method(rows, 0)[0]
-    error, wasted = np.full(rows.size, np.inf), np.zeros(rows.size)
-    pending, previous = np.arange(rows.size), value.copy()
-    for level in range(1, _MOST_LEVELS):
-        try:
-            current, extrapolation = method(rows[pending], level)
-        except TooFine:
-            break
-        # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
-        resolution = 3 * difference(previous, current, floors)
-        gap = np.maximum(resolution, extrapolation)
-        stuck = (gap > 1e4 * target) & ((gap > error[pending] / 3) | (level == 1))
-        wasted[pending] = np.where(stuck, wasted[pending] + 1, 0)
-        better = gap <= error[pending]
-        value[..., pending[better]], error[pending[better]] = current[..., better], gap[better]
-        # A finer grid cannot help once the extrapolation to a long chain is clearly the larger error.
-        hopeful = (gap > target) & (resolution >= extrapolation / 3) & (wasted[pending] < patience)
-        pending, previous = pending[hopeful], current[..., hopeful]
-        if not pending.size:
-            break
-    return value, error
+from .refinement import refine
+from .torsional import march
 
 
 def _solve_group(
     joint: Joint, n_links: float, weights: Weights, rows: Indices, force: float, target: float, check: bool
 ) -> tuple[Array, Array]:
-    def run(method: Method, rows: Indices, floors: Array = FLOORS, patience: float = 5) -> tuple[Array, Array]:
-        if not check:
-            return method(rows, 0)[0], np.full(rows.size, np.nan)
-        return _refine(method, rows, target, floors, patience)
+    def run(solve: Callable[..., Array], *arguments: Any) -> tuple[Array, Array]:
+        return refine(lambda rows, level: (solve(weights, rows, level, *arguments), 0.0), rows, target, check)
 
     if isinstance(joint, FreelyJointed) or n_links == 1:
-        return run(lambda rows, level: (free.solve(weights, rows, level), 0.0), rows)
+        return run(one_direction.solve)
     if joint.fixed_angle in (0, math.pi):
         against = int(n_links) // 2 if joint.fixed_angle else 0
-        return run(lambda rows, level: (free.solve(weights, rows, level, int(n_links) - against, against), 0.0), rows)
+        return run(one_direction.solve, int(n_links) - against, against)
     bend = Bend(joint, force)
     if not joint.has_torsion or n_links == 2:
-        return run(lambda rows, level: (axial.solve(weights, rows, level, bend, n_links), 0.0), rows)
-
-    torsional = Torsional(weights, bend, n_links, target)
-    values, errors = run(torsional.march, rows, TORSION_FLOORS)
-    for n in torsional.worth_leaping(rows, errors):
-        with suppress(TooFine):
-            patience = 2 if torsional.resolvable(weights.force[rows[n]]) else 1  # leaps are dear
-            value, (error,) = run(torsional.leap, rows[n : n + 1], TORSION_FLOORS, patience)
-            if error < errors[n]:
-                values[..., n], errors[n] = value[..., 0], error
-    return values, errors
+        return run(rayleigh_ritz.solve, bend, n_links)
+    if isinstance(joint, RotationalIsomeric):
+        return march.solve(weights, rows, bend, n_links, target, check)
+    return march.solve(weights, rows, bend, n_links, target, check)
 
 
 def log_partition(

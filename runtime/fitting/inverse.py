@@ -9,10 +9,11 @@ from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
 from ..chain import Chain
-from ..exact import chebyshev, link_weight, solver
+from ..exact import link_weight, solver
 from ..exact.angles import bending_measure
 from ..models.joints import FreelyJointed, Joint
 from ..models.links import Harmonic, Rigid
+from ..numerics import chebyshev
 
 _SOLVED_NODES = 28
 _SPLINE_NODES = 1500

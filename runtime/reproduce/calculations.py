@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..chain import Chain
-from ..exact.quadrature import gauss
 from ..models.joints import (
     FreelyJointed,
     FreelyRotating,
@@ -19,6 +18,7 @@ from ..models.joints import (
     WormLike,
 )
 from ..models.links import Harmonic
+from ..numerics.quadrature import gauss
 from ..progress import Progress
 from ..trust import AccuracyWarning
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..exact.blas import one_thread
 from ..models.joints import Joint
 from ..models.links import Extensible, Link
+from ..numerics.blas import one_thread
 from .kernels import is_direct, load_kernel
 from .proposal import direction_tables, stretch_tables
 from .sums import Sums

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import polystretch as ps
-from polystretch.exact.blas import one_thread
+from polystretch.numerics.blas import one_thread
 
 
 def counts():

@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polystretch as ps
-from polystretch.exact import axial, link_weight, solver, sphere
+from polystretch.exact import link_weight, solver
+from polystretch.exact.axial import rayleigh_ritz
+from polystretch.exact.torsional import march
 
 
 def link_of(kappa):
@@ -116,8 +118,8 @@ def test_extrapolating_and_leaping_equal_marching_to_the_end(eta, n_links, monke
         return solver.log_partition(POLYETHYLENE, n_links, weights, tolerance)[0].ravel()
 
     quick = solve()
-    monkeypatch.setattr(sphere.Tail, "strides", lambda *_: [])
-    monkeypatch.setattr(sphere.Torsional, "_degrees", lambda *_: 30 + 8 * eta)
+    monkeypatch.setattr(march.Tail, "strides", lambda *_: [])
+    monkeypatch.setattr(march.Torsional, "_degrees", lambda *_: 30 + 8 * eta)
     assert quick == pytest.approx(solve(), rel=1e-8)
 
 
@@ -137,9 +139,9 @@ def test_compliance_at_rest_is_the_mean_square_size(angle, n_links):
 
 
 def test_a_solver_that_runs_out_of_resolution_says_so(monkeypatch):
-    monkeypatch.setattr(sphere, "_MOST_DEGREES", 48)
+    monkeypatch.setattr(march, "_MOST_DEGREES", 48)
     with pytest.warns(ps.AccuracyWarning, match="not its tolerance of 1e-08"):
         ps.Chain(HINDERED, n_links=777).extension(7)
-    monkeypatch.setattr(axial, "_MOST_POLYNOMIALS", 10)
+    monkeypatch.setattr(rayleigh_ritz, "_MOST_POLYNOMIALS", 10)
     with pytest.raises(ValueError, match="beyond the finest resolution"):
         ps.Chain(FRC, n_links=777).extension(20)

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import polystretch as ps
 from polystretch.curves.asymptotic import rounded_shape
-from polystretch.generating.simulation import Simulation
+from polystretch.export.simulation import Simulation
 
 SHAPE = rounded_shape(ps.Harmonic(1))
 

@@ -1,18 +1,22 @@
 """Joints with torsion: march along the chain, and extrapolate or leap where it is long."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Array, Indices
-from ..models.joints import RotationalIsomeric
-from . import jets, krylov
-from .angles import Bend
-from .problem import TooFine, Weights, chunks
-from .tail import STRIDE, Tail
-from .torsional import Operator, log_z_at_rest
+from ...arrays import Array, Indices
+from ...models.joints import RotationalIsomeric
+from ...numerics import jets
+from ..angles import Bend
+from ..problem import TooFine, Weights, chunks
+from ..refinement import refine
+from ..tolerance import TORSION_FLOORS
+from . import krylov
+from .extrapolation import STRIDE, Tail
+from .harmonic_operator import Operator, log_z_at_rest
 
 _MOST_DEGREES = 288
 # A chain that no grid resolves is tried on grids between these sizes; more would rarely help.
@@ -121,3 +125,18 @@ class Torsional:
 def _stepped(operator: Operator, state: Array, log_z: Array) -> tuple[Array, Array]:
     state, scale = jets.normalised(state, operator.total(state))
     return operator.step(state), log_z + scale + operator.log_step
+
+
+def solve(
+    weights: Weights, rows: Indices, bend: Bend, n_links: float, target: float, check: bool
+) -> tuple[Array, Array]:
+    """ln Z / N of each row, and its estimated error."""
+    torsional = Torsional(weights, bend, n_links, target)
+    values, errors = refine(torsional.march, rows, target, check, TORSION_FLOORS)
+    for n in torsional.worth_leaping(rows, errors):
+        with suppress(TooFine):
+            patience = 2 if torsional.resolvable(weights.force[rows[n]]) else 1  # leaps are dear
+            value, (error,) = refine(torsional.leap, rows[n : n + 1], target, check, TORSION_FLOORS, patience)
+            if error < errors[n]:
+                values[..., n], errors[n] = value[..., 0], error
+    return values, errors

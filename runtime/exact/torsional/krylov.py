@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, gmres
 
-from ..arrays import Array
-from . import jets
-from .problem import TooFine
-from .tail import difference
-from .torsional import Operator
+from ...arrays import Array
+from ...numerics import jets
+from ..problem import TooFine
+from .extrapolation import difference
+from .harmonic_operator import Operator
 
 PERIOD = 4  # links in one application: it damps the fast modes, and so keeps the spaces small
 _MOST_VECTORS = 120

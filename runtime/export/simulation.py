@@ -16,9 +16,9 @@ from scipy.special import logsumexp
 from ..arrays import Array, real_array
 from ..curves.response import POWERS, Response
 from ..curves.solved import derivatives
-from ..exact import jets
 from ..exact.series_weight import Shape, series_of_power_sums
 from ..models import checks
+from ..numerics import jets
 from ..trust import warn
 from .diagnostics import BLOCKS, Run, doubt
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
-from . import jets
-from .tolerance import difference
+from ...arrays import Array
+from ...numerics import jets
+from ..tolerance import difference
 
 _STEPS_BEFORE_SQUARING = 16
 

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..models.joints import Joint, RotationalIsomeric
-from . import jets
-from .angles import torsion_measure
-from .harmonics import harmonics
-from .problem import Weights
+from ...arrays import Array, Indices
+from ...models.joints import Joint, RotationalIsomeric
+from ...numerics import jets
+from ...numerics.spherical_harmonics import harmonics
+from ..angles import torsion_measure
+from ..problem import Weights
 
 
 def _isomer_weights(joint: Joint) -> Array:

@@ -14,11 +14,11 @@ from scipy.special import comb
 
 from polystretch.generated.frames import next_cosine
 
-from ..arrays import Array, Indices
-from . import jets
-from .angles import Bend
-from .problem import TooFine, Weights
-from .quadrature import gauss
+from ...arrays import Array, Indices
+from ...numerics import jets
+from ...numerics.quadrature import gauss
+from ..angles import Bend
+from ..problem import TooFine, Weights
 
 _STENCIL = 12
 _MOST_POINTS = 4_000_000

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from . import tolerance
+from ...arrays import Array
+from .. import tolerance
 
 # Lengths are compared at a spacing that steps over a zigzag or a helix. Twelve serves periods 2, 3, 4 and 6.
 STRIDE = 12

@@ -15,12 +15,13 @@ from scipy.special import eval_legendre
 
 from polystretch.generated.frames import next_cosine
 
-from ..arrays import Array, Indices
-from . import chebyshev, jets, powers
-from .angles import Bend
-from .ends import relax_ends
-from .problem import REFINEMENT, TooFine, Weights, chunks
-from .quadrature import gauss, panel_rule
+from ...arrays import Array, Indices
+from ...numerics import chebyshev, jets
+from ...numerics.quadrature import gauss, panel_rule
+from ..angles import Bend
+from ..problem import REFINEMENT, TooFine, Weights, chunks
+from . import squaring
+from .taut_ends import relax_ends
 
 # First guesses of a resolution. A poor guess costs time alone, since the solver refines until two levels agree.
 # A bell of inverse variance s has Legendre coefficients exp(−l²/2s), and a Ritz value errs by their square, so ten
@@ -133,7 +134,7 @@ def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds
     matrix, scale = _operator(grid, weights, rows)
     end, peak = jets.centred_exp(log_end)
     vector = end @ grid.projection
-    return 2 * peak + bonds * scale + powers.log_quadratic_form(matrix, vector[..., None], bonds)
+    return 2 * peak + bonds * scale + squaring.log_quadratic_form(matrix, vector[..., None], bonds)
 
 
 def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: float) -> Array:
@@ -169,7 +170,7 @@ def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: floa
     for part in chunks(rows, weights.jet_size * max(grid.next_cosines.size, grid.size**2), 2**18):
         if n_links == math.inf:
             matrix, scale = _operator(grid, weights, part)
-            results.append(scale + powers.log_leading_eigenvalue(matrix))
+            results.append(scale + squaring.log_leading_eigenvalue(matrix))
         else:
             log_end = weights.logarithm(part, grid.cosines) / 2
             results.append(_between(grid, weights, part, log_end, int(n_links) - 1) / n_links)

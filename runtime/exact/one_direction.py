@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..arrays import Array, Indices
-from . import jets
+from ..numerics import jets
+from ..numerics.quadrature import panel_rule
 from .problem import TooFine, Weights, chunks
-from .quadrature import panel_rule
 
 
 def solve(weights: Weights, rows: Indices, level: int, along: int = 1, against: int = 0) -> Array:

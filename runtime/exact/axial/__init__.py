@@ -1,0 +1,1 @@
+"""Joints without torsion, where the state is the cosine of one link to the force."""

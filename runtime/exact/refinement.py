@@ -1,0 +1,47 @@
+"""Solve at finer and finer resolutions, until two agree."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from .problem import TooFine
+from .tolerance import FLOORS, difference
+
+_MOST_LEVELS = 12
+
+# Takes rows and a level of resolution. Gives ln Z / N, and any error that a finer grid would not remove.
+Method = Callable[[Indices, int], tuple[Array, Array | float]]
+
+
+def refine(
+    method: Method, rows: Indices, target: float, check: bool = True, floors: Array = FLOORS, patience: float = 5
+) -> tuple[Array, Array]:
+    """The best value of each row, and its estimated error.
+
+    A row that is far from its target is left once `patience` levels in a row have hardly improved it. Without
+    `check`, the first level is taken and its error is not known.
+    """
+    value = method(rows, 0)[0]
+    if not check:
+        return value, np.full(rows.size, np.nan)
+    error, wasted = np.full(rows.size, np.inf), np.zeros(rows.size)
+    pending, previous = np.arange(rows.size), value.copy()
+    for level in range(1, _MOST_LEVELS):
+        try:
+            current, extrapolation = method(rows[pending], level)
+        except TooFine:
+            break
+        # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
+        resolution = 3 * difference(previous, current, floors)
+        gap = np.maximum(resolution, extrapolation)
+        stuck = (gap > 1e4 * target) & ((gap > error[pending] / 3) | (level == 1))
+        wasted[pending] = np.where(stuck, wasted[pending] + 1, 0)
+        better = gap <= error[pending]
+        value[..., pending[better]], error[pending[better]] = current[..., better], gap[better]
+        # A finer grid cannot help once the extrapolation to a long chain is clearly the larger error.
+        hopeful = (gap > target) & (resolution >= extrapolation / 3) & (wasted[pending] < patience)
+        pending, previous = pending[hopeful], current[..., hopeful]
+        if not pending.size:
+            break
+    return value, error

@@ -1,0 +1,1 @@
+"""Numerical methods that know no physics: tables, quadrature, power series, roots, harmonics and BLAS threads."""
