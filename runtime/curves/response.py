@@ -135,8 +135,8 @@ class Response:
 
     @cached_property
     def _nodes(self) -> int:
-        """On each panel: a smooth curve gains a digit with every four."""
-        return round(-4 * math.log10(self._table_target(np.zeros(1))[0]))
+        """On each panel: a dozen for the shape of a curve, and three for each digit."""
+        return round(12 - 3 * math.log10(self._table_target(np.zeros(1))[0]))
 
     @property
     def most_direct(self) -> int:

@@ -72,7 +72,9 @@ def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
         return values, allowed, 0.0
 
     with np.errstate(under="ignore"):
-        table = chebyshev.interpolate(sample, [-reach, reach], most_splits=24 if link.panel_edges.size else 12)
+        table = chebyshev.interpolate(
+            sample, [-reach, reach], 64 if rule else 32, most_splits=24 if link.panel_edges.size else 12
+        )
     if table.excess.max() > 1e3:
         raise ValueError(f"the response of {link} is too abrupt to resolve for forces up to {reach:g}")
     return table
@@ -93,7 +95,7 @@ def exact_weights(link: Link, eta: Array, derivatives: int = 2) -> Weights:
         loads = np.multiply.outer(eta[rows], cosines)
         jet = np.zeros((1, derivatives + 1, *loads.shape))
         if isinstance(link, Extensible):
-            jet[0] = link_table(link, eta[rows].max())(loads, slice(derivatives + 1))
+            jet[0] = link_table(link, eta[rows].max()).outer(eta[rows], cosines, slice(derivatives + 1))
         jet[0, 0] += loads
         jet[0, 1:2] = (jet[0, 1:2] + 1) * cosines
         jet[0, 2:3] *= cosines**2 / 2

@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array, Indices
 
 # Each level of resolution is this much finer than the last. Its work, which goes as the cube, nearly doubles, and
 # with geometric convergence it gains the two digits or so that make the coarser level's error measurable.
 REFINEMENT = 1.22
+
+# Until a large block has been freed once, glibc returns every array above 128 kB to the system, and a quarter of
+# a short solve goes on faulting those pages in again. This block is never touched, so it costs nothing.
+np.empty(2**21)
 
 
 class TooFine(Exception):

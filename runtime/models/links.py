@@ -127,15 +127,15 @@ class Extensible(Link):
 @lru_cache(maxsize=256)
 def _strongest(link: Extensible) -> tuple[float, float]:
     """The end of a shipped link's range, and the greatest βu′. Each has one well, and at most one peak of force."""
-    stretch = 1 + np.geomspace(1e-10, 1e6, 2500)
+    stretch = 1 + np.geomspace(1e-10, 1e6, 400)
     force, curvature = link.derivatives(stretch)[:2]
     softening = np.flatnonzero((curvature[:-1] >= 0) & (curvature[1:] < 0))
     if not softening.size:
-        levels_off = force[-1] < 1.001 * force[-100]
+        levels_off = force[-1] < 1.001 * force[-16]
         return math.inf, float(force[-1]) if levels_off else math.inf
     low, high = stretch[softening[0] : softening[0] + 2]
     while high - low > 4e-16 * high:
-        grid = np.linspace(low, high, 65)
+        grid = np.linspace(low, high, 257)
         first = max(int(np.argmax(link.derivatives(grid)[1] < 0)), 1)
         low, high = grid[first - 1], grid[first]
     # Rounded, so that a force which is 50 on paper is not refused for exceeding 49.99999999999999.

@@ -62,6 +62,18 @@ class Piecewise:
                 results[:, inside] = self._on_panel(panel, points[inside], components)
         return out.reshape(len(out), *x.shape)
 
+    def outer(self, scales: Array, x: Array, components: slice = slice(None)) -> Array:
+        """The values at every scale times every x, for |x| ≤ 1, as [component, scale, *x.shape]."""
+        count = self.coefficients[0].shape[1]
+        if len(self.coefficients) > 1 or scales.size < 3 or x.size < 4 * count:
+            return self(np.multiply.outer(scales, x), components)
+        # At each scale this is a polynomial in x of the same degree, so the scales can share one basis.
+        nodes, matrix = transform(count)
+        series = self(np.multiply.outer(scales, nodes), components) @ matrix
+        flat, rows = x.ravel(), series.reshape(-1, count)
+        blocks = [rows @ polynomials(flat[start : start + _BLOCK], count) for start in range(0, flat.size, _BLOCK)]
+        return np.concatenate(blocks, axis=1).reshape(*series.shape[:2], *x.shape)
+
     def _on_panel(self, panel: int, x: Array, components: slice | Indices) -> Array:
         low, high = self.edges[panel : panel + 2]
         series = self.coefficients[panel][components]

@@ -29,6 +29,9 @@ from .taut_ends import relax_ends
 _POLYNOMIALS_PER_WIDTH = math.sqrt(10 * math.log(10))
 _LEAST_POLYNOMIALS, _LEAST_BENDS, _LEAST_TURNS = 5, 5, 4
 _BENDS_PER_RADIAN = 1.2  # of the phase that the highest polynomial gains over one standard deviation of the bend
+# Amplitudes below exp(−cutoff) are left outside the window. The error is their square, 1e-13 at first. The window
+# widens ever faster with the level, so that a guess which was far too narrow is outgrown.
+_FIRST_CUTOFF, _CUTOFF_GROWTH = 15.0, 2.5
 # Size limits: each holds one solve to seconds, and to hundreds of megabytes.
 _MOST_POLYNOMIALS = 420
 _MOST_POINTS = 3_000_000
@@ -123,9 +126,10 @@ def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Arra
     nodes = np.arange(grid.cosines.size)
     parts = chunks(nodes, grid.size * grid.next_cosines.shape[1], 2**17)
     applied = np.concatenate([kernel[part] @ grid.chebyshev(grid.next_cosines[part]) for part in parts])
-    applied = applied @ _to_legendre(grid.size)
-    matrix = grid.projection.T @ applied.transpose(1, 0, 2)
-    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size) * grid.norms
+    # Two products over whole arrays, each of which BLAS does in one call.
+    matrix: Array = (grid.projection.T @ applied.reshape(nodes.size, -1)).reshape(-1, grid.size)
+    matrix = (matrix @ (_to_legendre(grid.size) * grid.norms)).reshape(grid.size, -1, grid.size).swapaxes(0, 1)
+    matrix = matrix.reshape(*exponent.shape[:3], grid.size, grid.size)
     return (matrix + matrix.swapaxes(-2, -1)) / 2, scale
 
 
@@ -140,7 +144,7 @@ def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds
 def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: float) -> Array:
     """ln Z / N for a batch of similar forces. Each `level` is finer than the last, and on a wider window."""
     fineness = REFINEMENT**level
-    cutoff = 15 + 2.5 * level**1.5  # amplitudes below exp(−cutoff) are dropped; the error is their square
+    cutoff = _FIRST_CUTOFF + _CUTOFF_GROWTH * level**1.5
     weakest, force = weights.force[rows].min(), weights.force[rows].max()
     mean, spread = bend.statistics()
 
@@ -159,7 +163,8 @@ def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: floa
 
     span = (0.0, math.pi)
     if weakest > 0 and n_links < math.inf:
-        span = (0, mean / 2 + 2 * math.sqrt(cutoff / weakest) * 1.2)
+        # An end link has the amplitude exp(−ηθ²/4). A fifth more allows for cos θ being flatter than that.
+        span = (0, mean / 2 + 1.2 * math.sqrt(4 * cutoff / weakest))
     elif weakest > 0:
         # A Gaussian core, then exponential tails that the kernel's own width cuts off.
         core = math.sqrt(2 * cutoff / bend.sharpness(weakest, n_links))

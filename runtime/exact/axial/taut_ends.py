@@ -20,7 +20,12 @@ from ...numerics.quadrature import gauss
 from ..angles import Bend
 from ..problem import TooFine, Weights
 
-_STENCIL = 12
+_STENCIL = 12  # points in each interpolation: twelfth order gives ten digits at two points to a feature's width
+_POINTS_PER_WIDTH = 2.2
+# The midpoint rule over half a turn errs by exp(−2n²/swing) on exp(swing × cos φ), so 3√swing points give 1e-8.
+_TURNS_PER_WIDTH = 3
+_LEAST_TURNS, _LEAST_BENDS = 6, 8
+_RELAXING_STEPS = 60  # and one more for every 4 kT of load; an end that has not relaxed by then never will
 _MOST_POINTS = 4_000_000
 _MOST_WORK = 1e8  # points × steps
 _RELAXED = 0.05  # overlap of the vectors of two consecutive links
@@ -66,9 +71,13 @@ def relax_ends(weights: Weights, row: Indices, bend: Bend, n_links: int, finenes
     """March inward from one end. The chain is symmetric, so the other end is the same."""
     force = weights.force[row[0]]
     mean, spread = bend.statistics()
-    count = math.ceil(fineness * (48 + 7 * math.sqrt(bend.sharpness(force, n_links))))
-    n_turns = math.ceil(fineness * (6 + 3 * math.sqrt(force * math.sin(min(mean + spread, math.pi / 2)))))
-    angles, log_mass = bend.rule(math.ceil(fineness * (8 + spread * (force / 2 + count / 4))))
+    count = math.ceil(
+        fineness * (4 * _STENCIL + _POINTS_PER_WIDTH * math.pi * math.sqrt(bend.sharpness(force, n_links)))
+    )
+    swing = force * math.sin(min(mean + spread, math.pi / 2))  # of the exponent, over a turn
+    n_turns = math.ceil(fineness * (_LEAST_TURNS + _TURNS_PER_WIDTH * math.sqrt(swing)))
+    # Over the bend's spread, the rule must follow both the exponent and the grid.
+    angles, log_mass = bend.rule(math.ceil(fineness * (_LEAST_BENDS + spread * (force / 2 + count / 4))))
     points = count * n_turns * angles.size
     if points > _MOST_POINTS:
         raise TooFine
@@ -85,7 +94,7 @@ def relax_ends(weights: Weights, row: Indices, bend: Bend, n_links: int, finenes
     bonds = n_links - 1
     steps = int(_MOST_WORK / points)
     # Soft links at an obtuse angle can lock into a lopsided zigzag, which never relaxes.
-    for _ in range(steps if bonds <= 2 * steps else min(steps, 60 + int(force / 4))):
+    for _ in range(steps if bonds <= 2 * steps else min(steps, _RELAXING_STEPS + int(force / 4))):
         exponent = _apply(interpolation, vector + half).reshape(*half.shape, -1)
         exponent[0, 0] += log_mass
         ahead = half + jets.log_sum(exponent, np.full(log_mass.size, 1 / n_turns))
