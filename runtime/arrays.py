@@ -12,9 +12,11 @@ Values = Any  # a float where the input was a scalar, and otherwise an array of 
 
 def real_array(values: ArrayLike, name: str) -> Array:
     """`values` as float64. NaN passes, a masked value becomes NaN, and all else that is not finite is refused."""
-    if hasattr(values, "units"):
+    parts = values if isinstance(values, list | tuple) and values and hasattr(values[0], "__len__") else ()
+    if any(hasattr(each, "units") for each in (values, *parts)):
         raise ValueError(f"{name} is nondimensional here; PhysicalChain takes quantities with units")
     try:
+        values = np.ma.array(values) if any(map(np.ma.isMaskedArray, parts)) else values
         array = np.asarray(values)
         if array.dtype.kind not in "iufO" or values is None:
             raise TypeError

@@ -69,6 +69,8 @@ def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
         variance = (probability * (stretch - 1 - mean[:, None]) ** 2).sum(axis=1)
         values = np.array([log_weight - log_weight[-1], mean, variance])[:, :-1]
         allowed = np.array([2e-15, 2e-15, 1e-13]) * (np.abs(values).max(axis=1) + np.array([1 + reach, 1, 1e-5]))
+        # A large exponent is rounded, which shakes the probabilities by as much.
+        allowed[1:] += 1e-16 * np.abs(log_weight).max() * variance.max() ** np.array([0.5, 1])
         return values, allowed, 0.0
 
     with np.errstate(under="ignore"):

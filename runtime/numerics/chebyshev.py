@@ -10,6 +10,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from ..arrays import Array, Indices
 
 _BLOCK = 2048
+_MOST_PANELS = 200  # past this, splitting is chasing noise; `excess` then says what was reached
 
 # Takes points. Gives values [component, point], the error that is allowed in each component, and how many
 # times that the values themselves may be off.
@@ -91,7 +92,7 @@ def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32, most_s
         sizes = (np.abs(coefficients) / allowed[:, None]).max(axis=0)
         tail = float(sizes[-4:].max())
         stalled = tail < 1e3 and tail > parent / 2  # rounding noise, which splitting does not lower
-        if tail > max(1, noise) and splits < most_splits and not stalled:
+        if tail > max(1, noise) and splits < most_splits and not stalled and len(panels) < _MOST_PANELS:
             cover(low, (low + high) / 2, splits + 1, tail)
             cover((low + high) / 2, high, splits + 1, tail)
         else:

@@ -157,3 +157,15 @@ def test_an_evaluator_takes_a_quantity_only_if_its_units_cancel():
         assert module.extension(2000 * units.pN / units.nN, 25) == pytest.approx(module.extension(2, 25), rel=1e-14)
         with pytest.raises(ValueError, match="nondimensional"):
             module.extension(np.array([2.0]) * units.pN, 25)
+
+
+def test_a_list_does_not_hide_its_arrays_units_or_masks():
+    with pytest.raises(ValueError, match="nondimensional"):
+        ps.Chain(FJC).extension([np.ones(2) * pint.UnitRegistry().pN])
+    assert np.isnan(ps.Chain(FJC).extension([np.ma.masked_array([1, 2], [False, True])])).tolist() == [[False, True]]
+
+
+def test_a_huge_force_on_a_two_well_link_is_solved():
+    link = ps.CustomLink("min(150*(stretch - 1)**2, 12 + 300*(stretch - 1.8)**2)")
+    mean = 1 + 1e5 / 300  # the softer well wins, and is a Gaussian of variance 1/300
+    assert ps.Chain(FJC, link).extension(1e5) == pytest.approx(mean + 1 / (300 * mean) - 1e-5, rel=1e-10)
