@@ -15,7 +15,7 @@ from .angles import Bend
 from .axial import rayleigh_ritz
 from .problem import TooFine, Weights
 from .refinement import refine
-from .torsional import march
+from .torsional import doubling, march
 
 
 def _solve_group(
@@ -34,7 +34,7 @@ def _solve_group(
         return run(rayleigh_ritz.solve, bend, n_links)
     if isinstance(joint, RotationalIsomeric):
         return march.solve(weights, rows, bend, n_links, target, check)
-    return march.solve(weights, rows, bend, n_links, target, check)
+    return doubling.solve(weights, rows, bend, n_links, target, check)
 
 
 def log_partition(

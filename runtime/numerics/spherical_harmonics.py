@@ -89,3 +89,82 @@ class Harmonics:
 
 
 harmonics = lru_cache(maxsize=4)(Harmonics)
+
+
+@lru_cache(maxsize=32)
+def _mirrored_turn_band(start: int) -> Array:
+    """The quarter turn between the two bases of `Mirrored`, as [class, l, wave, m]."""
+    size = start + _BAND
+    band, order = np.zeros((2, _BAND, size, size)), np.arange(size)
+    norms = np.where(order, math.sqrt(2), 1)
+    cos, sin = (np.array(values)[order % 4] for values in ([1, 0, -1, 0], [0, 1, 0, -1]))
+    turn = _turn_band(start) * (norms[:, None] / norms)
+    for odd, shares in enumerate(((cos, sin), (-sin, cos))):
+        for parity, part in np.ndindex(2, 2):
+            band[odd, parity::2, part::2] = turn[part, parity::2, (odd + parity) % 2 :: 2] * shares[part]
+    return band
+
+
+class Mirrored:
+    """Between harmonics about the x axis and Fourier series on rings about z, by dense matrices.
+
+    Functions fall in two classes, even and odd in z, so only the northern rings are kept, from the equator up, and
+    with one of `classes` only the even functions. Coefficients are [class, l, m, column], of the orthonormal harmonics
+    with cos mψ (even) or sin mψ (odd), where ψ turns about x from y. Degrees l are below `size`, a multiple of four.
+    """
+
+    def __init__(self, size: int, classes: int) -> None:
+        self.size, self.classes = size, classes
+        half = size // 2
+        cosines, measure = gauss(size)
+        self.sines, self.measure = np.sqrt(1 - cosines[half:] ** 2), 2 * measure[half:]
+        # A degree meets every second order about z. Waves are [class, parity of l, wave], cosine and sine in turn.
+        odd, parity, wave = np.ogrid[:classes, :2, :size]
+        self._order, self._lag = 2 * (wave // 2) + (odd + parity) % 2, wave % 2 * math.pi / 2
+        table = np.array([sph_legendre_p_all(size - 1, size - 1, a)[0, :, :size] for a in np.arccos(cosines[half:])])
+        table *= np.sqrt(4 * math.pi * np.where(np.arange(size), 2, 1))
+        self._legendre = table.reshape(half, half, 2, size).transpose(2, 3, 0, 1)[parity, self._order]
+        self._legendre = np.ascontiguousarray(self._legendre)
+        # No order exceeds its degree, so each band skips the zeros beyond it.
+        self._bands = []
+        for start in range(0, size, _BAND):
+            stop = min(start + _BAND, size)
+            self._bands.append((start, stop, _mirrored_turn_band(start)[:classes, : stop - start, :stop, :stop]))
+
+    def waves(self, azimuths: Array) -> Array:
+        """[class, wave, azimuth]: from the Fourier series of a ring to its values."""
+        return np.cos(self._order[..., None] * azimuths - self._lag[..., None]).reshape(self.classes, -1, azimuths.size)
+
+    def _by_wave(self, turned: Array) -> Array:
+        """A view of [class, l, wave, column] as [class, parity of l, wave, half of l, column]."""
+        return turned.reshape(self.classes, -1, 2, *turned.shape[2:]).transpose(0, 2, 3, 1, 4)
+
+    def to_rings(self, coefficients: Array, count: int) -> Array:
+        """The Fourier series on the first `count` rings, as [class, wave, ring × column]."""
+        orders, columns = coefficients.shape[2:]
+        turned = np.empty((self.classes, self.size, self.size, columns))
+        rings = np.empty((self.classes, 2, self.size, count, columns))
+        for start, stop, band in self._bands:
+            np.matmul(band[..., :orders], coefficients[:, start:stop, :stop], out=turned[:, start:stop, :stop])
+        by_wave = self._by_wave(turned)
+        for start, stop, _ in self._bands:
+            table = self._legendre[:, :, start:stop, :count, start // 2 :]
+            np.matmul(table, by_wave[:, :, start:stop, start // 2 :], out=rings[:, :, start:stop])
+        return rings.reshape(self.classes, 2 * self.size, -1)
+
+    def from_rings(self, rings: Array, count: int, orders: int) -> Array:
+        """The transpose of `to_rings`, for m below `orders`."""
+        rings = rings.reshape(self.classes, 2, self.size, count, -1)
+        turned = np.empty((self.classes, self.size, self.size, rings.shape[-1]))
+        coefficients = np.zeros((self.classes, self.size, orders, rings.shape[-1]))
+        by_wave = self._by_wave(turned)
+        for start, stop, _ in self._bands:
+            table = self._legendre[:, :, start:stop, :count, start // 2 :].swapaxes(-2, -1)
+            np.matmul(table, rings[:, :, start:stop], out=by_wave[:, :, start:stop, start // 2 :])
+        for start, stop, band in self._bands:
+            back = band[..., :orders].swapaxes(-2, -1)
+            np.matmul(back, turned[:, start:stop, :stop], out=coefficients[:, start:stop, :stop])
+        return coefficients
+
+
+mirrored = lru_cache(maxsize=12)(Mirrored)

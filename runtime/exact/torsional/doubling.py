@@ -1,0 +1,229 @@
+"""Continuous torsions: grow half of the chain and join it to itself, until each further link adds the same.
+
+Joining halves the steps, and squares the error that an unsettled half makes in the growth per link. So the middle of
+a long chain, once found on the coarsest grid, needs only a few steps on each finer one.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...arrays import Array, Indices
+from ...numerics import jets
+from ..angles import Bend
+from ..problem import REFINEMENT, TooFine, Weights, chunks
+from ..refinement import refine
+from ..tolerance import TORSION_FLOORS, difference
+from .half_chain import MOST_DEGREES, Grid, HalfChain, join, scaled, torsion_moments
+
+_STRIDE = 4  # links between two looks at ln Z: two on each half, which steps over a zigzag
+_RESCALE_EVERY = 4  # strides; often enough that nothing overflows, and that derivatives do not cancel
+
+# First guesses of a resolution. A poor guess costs time alone, since the solver refines until two levels agree.
+_LEAST_DEGREES, _LEAST_BENDS = 8, 5
+_MOST_FIRST_DEGREES = 110  # leaves room for three finer levels
+_WIDEST_FADE = 4  # degrees
+_MOST_POINTS = 2e7  # of a bond's jet; a few such arrays are held at once
+_BATCH_POINTS, _BATCH_COLUMNS = 2**18, 36  # of the rows that march together, so that they stay in the cache
+
+# An estimate has settled when it stays put over the last fifth of the march, and at least two strides. One that still
+# creeps as 1/n, like a rod's, then has four times as far to go.
+_WINDOW, _LEAST_WINDOW, _CREEP = 5, 2, 4
+_UNSETTLED = 10  # the error of a march that runs out of work is known only to about this factor
+_ROUNDING = 1e-7  # below this, an error that has not fallen while the chain doubled is taken for rounding
+_FORGETTING = 1.25  # a margin on the length at which a chain's ends no longer feel each other
+_FAR = 6  # a chain this many times longer than a rough march need not be marched finely to know that
+_AHEAD = 0.01  # a level that is not the last settles to this share of its change, which is about the next one's
+
+_WORK = 1.5e11  # operations for one force: three or four seconds
+_LEAST_STRIDES = 6  # that a level needs to judge its error
+
+
+class _Look(NamedTuple):
+    """Two halves, ready to `join`. `half` is the shorter, and their ln Z is `log_scale` + `log_join`."""
+
+    half: Array
+    state: Array
+    twisted: Array
+    log_scale: Array
+    log_join: Array
+    rate: Array  # what each link of the last stride added to ln Z
+
+
+def _looks(chain: HalfChain, half: Array, log_half: Array, even: bool) -> Iterator[_Look]:
+    """Longer and longer chains, a stride apart. With an `even` number of links, one half has one more."""
+    log_scale, before = 2 * log_half + even * chain.log_step, 0 * log_half
+    for stride in count(1):
+        twisted = chain.twist(half)
+        state = chain.extend(twisted) if even else half
+        log_join = jets.log(join(state, twisted))
+        yield _Look(half, state, twisted, log_scale, log_join, chain.log_step + (log_join - before) / _STRIDE)
+        half = chain.extend(chain.twist(state if even else chain.extend(twisted)))
+        log_scale, before = log_scale + _STRIDE * chain.log_step, log_join
+        if stride % _RESCALE_EVERY == 0:
+            half, log_scale, before = scaled(half, jets.exp(-log_join / 2)), log_scale + log_join, 0 * log_join
+
+
+@dataclass(frozen=True)
+class _Found:
+    """What one row's last level leaves to the next."""
+
+    value: Array
+    middle: Array | None  # half of a long chain, if it has forgotten its end
+    memory: float  # the links over which it forgets by a factor of e
+
+
+@dataclass
+class _Doubling:
+    """A method for `refine`, whose levels share what they find, and one allowance of `work`."""
+
+    weights: Weights
+    bend: Bend
+    n_links: float
+    target: float
+    check: bool
+    work: float
+    _found: dict[int, _Found] = field(default_factory=dict)
+
+    def _sharpness(self, force: float) -> float:
+        """As `Bend.sharpness`, for a torsion whose wells may be too narrow to let the tilt take large steps."""
+        mean, spread = self.bend.statistics()
+        power = np.hypot(*torsion_moments(self.bend.joint)) ** 2
+        curvature = 4 * (power @ np.arange(power.size) ** 2) / (2 * power.sum() - 1)  # of a well, were it harmonic
+        step = math.sin(mean / 2) ** 2 / (1 + curvature) + spread**2 + 1e-100
+        wandering = min(math.sqrt(force * math.cos(mean / 2) / step), force * self.n_links / 2)
+        return max(self.bend.sharpness(force, self.n_links), force / 2 + wandering)
+
+    def _grid(self, force: float, level: int) -> Grid:
+        fineness, digits = REFINEMENT**level, -math.log(self.target)
+        degrees = min(_LEAST_DEGREES + math.sqrt(digits * self._sharpness(force)), _MOST_FIRST_DEGREES)
+        degrees = max(degrees, math.sqrt(digits * force / 2))  # what one bond needs
+        # Where the torsions keep the chain from its straightest state, the ringing of a sharp cut reaches that
+        # state and outgrows the truth. So the harmonics fade out, over a width that differs at each level: two
+        # sharp cuts can agree on the same false answer.
+        fade = min(1 + level / 2, _WIDEST_FADE)
+        size = 4 * math.ceil((fineness * degrees + 5 * fade) / 4)
+        if size > MOST_DEGREES:
+            raise TooFine
+        bends = min(fineness * _LEAST_BENDS + size * self.bend.statistics()[1], size / 2 + 3)
+        taper = ndtr((size - 4 * fade - np.arange(size)) / fade)
+        grid = Grid(self.bend.joint, taper, *self.bend.rule(math.ceil(bends)))
+        if grid.points * self.weights.jet_size > _MOST_POINTS:
+            raise TooFine
+        return grid
+
+    def __call__(self, rows: Indices, level: int) -> tuple[Array, Array]:
+        grid = self._grid(self.weights.force[rows].max(), level)
+        # The first level leaves most of the work to the finer ones.
+        allowance = self.work / rows.size * (1 / 2 if level else 1 / 4)
+        floats = self.weights.jet_size * max(grid.points, _BATCH_POINTS // _BATCH_COLUMNS)
+        parts = []
+        for part in chunks(rows, floats, _BATCH_POINTS):
+            # A bond is negligible beside the growth per link, which is at least that of a chain at rest. The margin
+            # widens with the level, so that two levels do not share their error.
+            growth = np.array([self._found[row].value[0, 0] if level else 0.0 for row in part])
+            negligible = np.nan_to_num(growth, posinf=0) + math.log(self.target) - level
+            chain = HalfChain(self.weights, part, grid, negligible)
+            strides = allowance * part.size / (2 * chain.operations)
+            if level > 1 and strides < min(_LEAST_STRIDES, self.n_links / _STRIDE):
+                raise TooFine
+            parts.append(self._march(chain, part, level, max(strides, _LEAST_STRIDES)))
+        values, errors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        return values, errors
+
+    def _from_end(self, chain: HalfChain) -> Iterator[tuple[int, _Look]]:
+        """Chains that grow from the true end, and their lengths, which are whole strides short of `n_links`."""
+        length = 3 + (0 if self.n_links == math.inf else int(self.n_links - 3) % _STRIDE)
+        half, log_scale = chain.start, chain.log_start
+        if length > 4:
+            half, log_scale = chain.extend(chain.twist(half)), log_scale + chain.log_step
+        return zip(count(length, _STRIDE), _looks(chain, half, log_scale, self.n_links % 2 == 0))
+
+    def _estimates(self, chain: HalfChain, middle: Array | None) -> Iterator[tuple[Array, Array, bool]]:
+        """At each stride: ln Z / N, the half that gave it, and whether that is half of the whole chain."""
+        from_end = self._from_end(chain)
+        if middle is None:
+            for length, look in from_end:
+                rest = look.rate * (1 - length / self.n_links)
+                yield (look.log_scale + look.log_join) / self.n_links + rest, look.half, length == self.n_links
+            return
+        length, end = next(from_end) if self.n_links < math.inf else (0, None)
+        for look in _looks(chain, middle, chain.log_start, self.n_links % 2 == 0):
+            value = look.rate * (1 - length / self.n_links)
+            if end is not None:
+                # Of a short chain's Z, only the part that resembles the middle lasts to the length of a long one.
+                lasting = 2 * jets.log(join(end.state, look.twisted)) - look.log_join
+                value = value + (end.log_scale + lasting) / self.n_links
+            yield value, look.half, False
+
+    def _middle(self, chain: HalfChain, found: list[_Found]) -> Array | None:
+        """The coarser level's halves on this grid."""
+        middle = np.zeros_like(chain.start)
+        for row, each in enumerate(found):
+            if each.middle is None:
+                return None
+            middle[:, : each.middle.shape[1], : each.middle.shape[2], ..., row] = each.middle
+        return middle if found else None
+
+    def _march(self, chain: HalfChain, rows: Indices, level: int, most_strides: float) -> tuple[Array, Array]:
+        """ln Z / N on this grid, and the error of stopping short of the whole chain."""
+        found = [self._found[row] for row in rows] if level else []
+        middle = self._middle(chain, found)
+        memory = np.array([each.memory for each in found])
+        coarser = np.stack([each.value for each in found], axis=-1) if found else None
+        values: list[Array] = []
+        best, improved = np.full(rows.size, np.inf), np.zeros(rows.size)
+        for strides, (value, half, whole) in enumerate(self._estimates(chain, middle)):
+            self.work -= 2 * chain.operations
+            if whole:
+                error = np.zeros(rows.size)
+                break
+            values.append(value)
+            window = max(_LEAST_WINDOW, strides // _WINDOW)
+            # The first value has no rate yet. A long march is judged less often, in step with its window.
+            if strides <= window or strides % max(1, window // 4):
+                continue
+            earlier = np.concatenate(values[-1 - window : -1], axis=-1)
+            drift = difference(earlier, np.tile(value, window), TORSION_FLOORS).reshape(window, -1).max(axis=0)
+            # A half from a coarser grid drifts little at first, but for as long as its memory.
+            error = drift * (_CREEP if middle is None else np.maximum(_CREEP, 2 * memory / window))
+            goal = np.full(rows.size, self.target)
+            if coarser is not None:
+                goal = np.maximum(goal, _AHEAD * np.minimum(difference(coarser, value, TORSION_FLOORS), _AHEAD))
+            elif self.check and self.n_links > _FAR * _STRIDE * strides:
+                goal = np.maximum(goal, _AHEAD * np.minimum(_unresolved(half), _AHEAD))
+            improved, best = np.where(error < best, strides, improved), np.minimum(error, best)
+            stalled = (error < _ROUNDING) & (strides > 2 * improved + _LEAST_STRIDES)
+            settled = (error <= goal) | stalled | ~np.isfinite(value).all(axis=(0, 1))
+            if settled.all() or strides >= most_strides:
+                error = np.where(settled, error, _UNSETTLED * error)
+                break
+        if middle is None:
+            # The error fell from about one, at a steady rate.
+            memory = _STRIDE * (strides + 1) / -np.log(np.clip(error, 1e-16, 0.5))
+        forgets = (memory * _FORGETTING * -math.log(self.target) <= self.n_links) & (not whole)
+        usable = forgets & np.isfinite(value).all(axis=(0, 1))
+        half = scaled(half, jets.exp(-jets.log(join(half, half)) / 2)) if usable.all() else half
+        for n, row in enumerate(rows):
+            self._found[row] = _Found(value[..., n], half[..., n] if usable.all() else None, memory[n])
+        return value, error
+
+
+def _unresolved(half: Array) -> Array:
+    """Each row's share of its square in the top quarter of the degrees, which is about the error of its grid."""
+    power = (half[:, :, :, 0, 0] ** 2).sum(axis=(0, 2))
+    return power[-len(power) // 4 :].sum(axis=0) / power.sum(axis=0)
+
+
+def solve(
+    weights: Weights, rows: Indices, bend: Bend, n_links: float, target: float, check: bool
+) -> tuple[Array, Array]:
+    """ln Z / N of each row, and its estimated error."""
+    # Rows are cheaper together than alone, and a curve that cannot reach its target must not take minutes to say so.
+    work = _WORK * math.sqrt(rows.size * max(1, weights.jet_size / 3))
+    return refine(_Doubling(weights, bend, n_links, target, check, work), rows, target, check, TORSION_FLOORS)
