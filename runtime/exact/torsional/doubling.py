@@ -38,6 +38,8 @@ _UNSETTLED = 10  # the error of a march that runs out of work is known only to a
 _ROUNDING = 1e-7  # below this, an error that has not fallen while the chain doubled is taken for rounding
 _FORGETTING = 1.25  # a margin on the length at which a chain's ends no longer feel each other
 _FAR = 6  # a chain this many times longer than a rough march need not be marched finely to know that
+# Under a slight force, γ is rebuilt from the compliance, which must then settle as far as γ would.
+_SLIGHT_FORCE, _COMPLIANCE_LENIENCE = 0.5, 100
 _AHEAD = 0.01  # a level that is not the last settles to this share of its change, which is about the next one's
 
 _WORK = 1.5e11  # operations for one force: three or four seconds
@@ -192,7 +194,7 @@ class _Doubling:
             drift = difference(earlier, np.tile(value, window), TORSION_FLOORS).reshape(window, -1).max(axis=0)
             # A half from a coarser grid drifts little at first, but for as long as its memory.
             error = drift * (_CREEP if middle is None else np.maximum(_CREEP, 2 * memory / window))
-            goal = np.full(rows.size, self.target)
+            goal = self.target / np.where(self.weights.force[rows] < _SLIGHT_FORCE, _COMPLIANCE_LENIENCE, 1)
             if coarser is not None:
                 goal = np.maximum(goal, _AHEAD * np.minimum(difference(coarser, value, TORSION_FLOORS), _AHEAD))
             elif self.check and self.n_links > _FAR * _STRIDE * strides:
