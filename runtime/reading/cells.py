@@ -4,19 +4,18 @@ import codecs
 import csv
 import io
 import re
-import zipfile
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from itertools import islice
 
-from .numbers import looks_numeric
+from .numbers import Exact, looks_numeric
 
-MOST_BYTES = 256 * 2**20
 MOST_ROWS = 5 * 10**6
-_MOST_UNPACKED_BYTES = 2**30
 _MOST_CELLS = 5 * 10**7
 
-COMMENT = re.compile(r"\s*(?:#|%|//|!)+")
+COMMENT = re.compile(r"\s*(?:#|%|//|!|@|&)+")
 SPACE = " "
+_NOT_TEXT = "it is not text or a workbook, nor a binary format that is known here; export it as CSV or xlsx"
+_DIGIT = re.compile(r"\d")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,22 +29,25 @@ _CODE_PAGES = ("cp1252", "cp850", "mac_roman", "cp932", "gbk", "cp949", "big5", 
 
 @dataclass(frozen=True)
 class Cells:
-    """`rows[n]` is line n + 1. `separator` is None for a workbook."""
+    """`rows[n]` is line n + 1. `separator` is None for a workbook. `labels` are headings that stand in no row."""
 
     rows: list[list[str]]
     separator: str | None
     origin: str
+    labels: list[str] = field(default_factory=list)
 
 
 def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = encoding is not None
     if encoding is None and data[:4096].count(0) > len(data[:4096]) / 4:
         encoding = "utf-16-le" if data[1:4096:2].count(0) > data[0:4096:2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding not in (None, "utf-8-sig"):
-            raise ValueError(f"it is marked as {encoding} but is damaged; save it again as UTF-8") from None
+            damaged = f"it is marked as {encoding} but is damaged; save it again as UTF-8"
+            raise ValueError(damaged if marked else _NOT_TEXT) from None
     # Numbers are the same in every code page. Only the units µm, µN and Å differ, so they choose.
     for encoding in _CODE_PAGES:
         if re.search(r"[(\[\s/_](?:[µμ][mN]|Å)(?!\w)", data[:65536].decode(encoding, "replace")):
@@ -68,8 +70,9 @@ def _words(line: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    spaced = lines[:: max(1, len(lines) // 300)]
-    sample = [line for line in spaced if line.strip() and not COMMENT.match(line)]
+    filled = [line for line in filter(_DIGIT.search, lines) if not COMMENT.match(line)]
+    # The first lines are looked at too, since other columns may run on long after the curve's have ended.
+    sample = filled[:50] + filled[50 :: max(1, len(filled) // 300)]
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACE):
         kinds = [[looks_numeric(cell) for cell in row if cell.strip()] for row in _split(sample, separator)]
@@ -83,33 +86,45 @@ def _separator(lines: list[str]) -> str:
     return plain[0] if plain else max((",", SPACE), key=lambda separator: scores[separator])
 
 
-def _text(data: bytes) -> Cells:
+def decoded(data: bytes) -> str:
+    """A text file's content, with Unix line ends."""
     text = _decode(data).replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise ValueError("it is not text or a workbook; export it as CSV or xlsx")
-    if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
+    if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x19]", text[:4096])) > 40:
+        raise ValueError(_NOT_TEXT)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _grace_labels(text: str) -> list[str]:
+    """The headings of a GROMACS .xvg file: the x axis, and then the y axis for each set, with its legend."""
+    axes = dict(re.findall(r'^@\s*([xy])axis\s+label\s+"(.*)"', text, re.MULTILINE))
+    legends = re.findall(r'^@\s*s\d+\s+legend\s+"(.*)"', text, re.MULTILINE)
+    labels = [axes.get("x", ""), *(f"{legend} {axes.get('y', '')}".strip() for legend in legends or [""])]
+    # Grace writes a superscript between \\S and \\N.
+    return [re.sub(r"\\S(.*?)(?:\\N|(?=\)))", r"^\1", label) for label in labels] if axes else []
+
+
+def from_text(text: str) -> Cells:
+    """Split lines by the separator that gives the most rows of numbers."""
+    if text.count("\n") > MOST_ROWS:
         raise ValueError(f"it has more than the limit of {MOST_ROWS:,} rows")
-    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = text.split("\n")
     if max(map(len, lines)) > 100_000:
         raise ValueError("it has a line of more than 100,000 characters; each point must be on a line of its own")
     separator = _separator(lines)
     if text.count(separator) > _MOST_CELLS and separator != SPACE:
         raise ValueError(f"it has more than the limit of {_MOST_CELLS:,} cells")
-    return Cells(_split(lines, separator), separator, "")
+    return Cells(_split(lines, separator), separator, "", _grace_labels(text[:100_000]))
 
 
 def _cell(value: object) -> str:
-    return f"{value:.17e}" if type(value) in (int, float) else str(value)  # a form that no locale can misread
+    return Exact(repr(float(value))) if type(value) in (int, float) else str(value)  # type: ignore[arg-type]
 
 
-def _workbook(data: bytes, sheet: str | None) -> Cells:
+def from_workbook(data: bytes, sheet: str | None) -> Cells:
+    """The sheet that is named, or the only one with numbers."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if data.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
-                    raise ValueError("it unpacks to more than the limit of 1 GiB")
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is not None and sheet not in book.sheet_names:
             raise ValueError(f"it has no sheet {sheet!r}; its sheets are {', '.join(map(repr, book.sheet_names))}")
@@ -117,26 +132,12 @@ def _workbook(data: bytes, sheet: str | None) -> Cells:
             name: [list(map(_cell, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
             for name in ([sheet] if sheet else book.sheet_names)
         }
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except CalamineError as error:
         raise ValueError(f"it is a damaged workbook, or not one ({error})") from None
-    filled = [name for name, rows in sheets.items() if sum(sum(map(looks_numeric, r)) >= 2 for r in rows[:500]) >= 3]
+    tops = {name: islice(filter(any, rows), 500) for name, rows in sheets.items()}
+    filled = [name for name, rows in tops.items() if sum(sum(map(looks_numeric, row)) >= 2 for row in rows) >= 3]
     if not filled:
         raise ValueError("no sheet of it holds two columns of numbers")
     if len(filled) > 1:
         raise ValueError(f"the sheets {', '.join(map(repr, filled))} all hold numbers; choose one with --sheet")
     return Cells(sheets[filled[0]], None, f" of sheet {filled[0]!r}")
-
-
-def read_cells(path: Path, sheet: str | None = None) -> Cells:
-    """Read a file by its content, whatever its name says."""
-    try:
-        too_large = path.stat().st_size > MOST_BYTES
-        with path.open("rb") as stream:
-            data = b"" if too_large else stream.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"it cannot be read: {error.strerror}") from None
-    if too_large or len(data) > MOST_BYTES:
-        raise ValueError(f"it is larger than the limit of {MOST_BYTES >> 20} MiB")
-    if not data.strip():
-        raise ValueError("it is empty")
-    return _workbook(data, sheet) if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")) else _text(data)

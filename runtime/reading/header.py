@@ -4,22 +4,41 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from ..fitting.units import magnitude
+from scipy import constants
 
-# Pint would also read "PN" as petanewtons and "uM" as micromolar, so it is given only these.
-UNITS = {"extension": ("pm", "Å", "nm", "um", "mm", "cm", "m"), "force": ("fN", "pN", "nN", "uN", "mN", "N")}
-_TARGET = {"extension": "nm", "force": "pN"}
+_MOLAR = 1e3 / constants.Avogadro * 1e21  # kJ/mol in pN nm
+_ENERGIES = {"kJ/mol": _MOLAR, "kcal/mol": constants.calorie * _MOLAR, "eV": constants.eV * 1e21}
+# In nm and pN. Pint would also read "PN" as petanewtons and "uM" as micromolar, so only these are known.
+UNITS = {
+    "extension": {"pm": 1e-3, "Å": 0.1, "nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9},
+    "force": {"fN": 1e-3, "pN": 1.0, "nN": 1e3, "uN": 1e6, "mN": 1e9, "N": 1e12}
+    | {f"{name}/{per}": size / length for name, size in _ENERGIES.items() for per, length in (("nm", 1), ("Å", 0.1))},
+}
 _PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "": ""}
 _NAMES = {
     "extension": re.compile(r"exten|distan|separat|displac|elongat|\b(?:ext|dist|sep|length|[xzd])\b"),
     "force": re.compile(r"force|\b(?:tension|load|f)\b"),
 }
 _UNCERTAINTY = re.compile(r"\b(?:std|sd|sem|stdev|err|error|sigma|uncertainty|noise)\b|±")
+# kJ/mol/nm, kJ mol^-1 nm^-1, kcal/(mol Å), eV/Angstrom and so on. "kJ/mol nm" is how some write the same.
+_PER_LENGTH = re.compile(
+    r"(?:k(?:J|cal)(?:\s*/\s*\(?mole?|[\s·*.]*mole?\^?-1)[\s/·*.-]*|eV\s*/\s*|eV[\s·*.](?=.*-1))"
+    r"(?:(nm)|Å|A|Ang|Angstroms?)(?:\^?-1|\))?",
+    re.IGNORECASE,
+)
+_OTHER_UNITS = re.compile(
+    r"[mμuk]?V|(?i:volts?|secs?|seconds?|minutes?|hours?|px|pixels?|counts?|steps?|frames?|arb|dyne?s?|deg|degrees?)"
+    r"|[fpnμum]?s|min|hr?|k?Hz|[pnμum]A|k?bp|kb|nt|au|AU|u|k_?B?T|kJ|kcal|eV|[kMa]N|km|[mk]?gf?|lbf?|[kMG]?Pa|%|°"
+)
 
 
 def known_unit(text: str, any_case: bool = False) -> tuple[str, str] | None:
     """The quantity that a unit measures, and the unit's plain spelling."""
-    text = "".join(unicodedata.normalize("NFKC", text).split())
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    if simulated := _PER_LENGTH.fullmatch(text):
+        energy = {"kj": "kJ/mol", "kc": "kcal/mol", "ev": "eV"}[text[:2].lower()]
+        return "force", f"{energy}/{'nm' if simulated[1] else 'Å'}"
+    text = "".join(text.split())
     text = re.sub("^(?:μ|Μ|Âμ|Î1⁄4)", "u", text)  # also as UTF-8 that some program took for a code page
     if spelled := re.fullmatch(f"({'|'.join(_PREFIXES)})(met(?:er|re)|newton)s?", text.lower()):
         text = _PREFIXES[spelled[1]] + ("N" if spelled[2] == "newton" else "m")
@@ -31,20 +50,54 @@ def known_unit(text: str, any_case: bool = False) -> tuple[str, str] | None:
     return None
 
 
-def scale(quantity: str, unit: str) -> float:
-    """The unit in nm or pN."""
-    return float(f"{magnitude(f'1 {unit}', _TARGET[quantity], 'the unit'):.12g}")
+def is_other_unit(text: str) -> bool:
+    """Whether this is a unit, or holds one, but is no length or force that is known here."""
+    words = re.findall(r"[^\W\d_]+|%|°", unicodedata.normalize("NFKC", text))
+    return not known_unit(text) and any(known_unit(word) or _OTHER_UNITS.fullmatch(word) for word in words)
+
+
+def scaled_unit(text: str, quantity: str) -> float | None:
+    """The size in nm or pN of a unit such as "1e-6 m" or "10^-11 N"."""
+    if found := re.fullmatch(r"(?:1[eE]|10\^|10\*\*)\{?([-+]?\d{1,2})\}?\s*(.+)", text.replace("−", "-")):
+        unit = known_unit(found[2])
+        return 10.0 ** int(found[1]) * UNITS[quantity][unit[1]] if unit and unit[0] == quantity else None
+    return None
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`named` is the quantity that the words suggest, and `measures` the one that the unit proves."""
+    """`named` is the quantity that the words suggest, and `measures` the one that the unit proves.
+
+    `other_unit` is what it says where it states a unit that is not known here, such as volts.
+    """
 
     text: str
     named: str | None = None
     measures: str | None = None
     unit: str | None = None
     is_uncertainty: bool = False
+    other_unit: str | None = None
+
+    @property
+    def states_unit(self) -> bool:
+        return bool(self.unit or self.other_unit)
+
+
+def _unit_texts(plain: str, named: bool) -> list[str]:
+    """The parts of a heading in which a unit may stand."""
+    if bracketed := re.findall(r"[(\[{]((?:[^()\[\]{}]|\([^()]*\)|\{[^{}]*\})*)[)\]}]", plain):
+        return bracketed
+    if energy := re.search(r"(?:k(?:J|cal)|eV)(?![a-z]).*", plain):
+        return [energy[0]]
+    pieces = re.split(r"[\s_/,:.-]+", plain)
+    # In "pN/nm" or "1e-9 m" the last word is not the whole unit, and a lone N or m may be a count or a mass.
+    if len(pieces) > 1 and known_unit(pieces[-2]):
+        return ["/".join(pieces[-2:])]
+    if scaled := re.search(r"(?:[x×]\s*)?(?:1[eE][-+−]?\d|10(?:\^|\*\*|[-−]\d)).*", plain):
+        return [scaled[0]]
+    if len(pieces) > 1 and re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1])):
+        return []
+    return [pieces[-1]] if named or len(pieces[-1]) > 1 or (len(pieces) > 1 and pieces[-1] in "sV") else []
 
 
 def read_heading(text: str) -> Heading:
@@ -55,15 +108,11 @@ def read_heading(text: str) -> Heading:
     named = [quantity for quantity, pattern in _NAMES.items() if pattern.search(words)]
     if len(named) == 2:  # as in "Force z": the longer word decides
         named = [max(named, key=lambda quantity: max(map(len, _NAMES[quantity].findall(words))))]
-    candidates = re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", plain)
-    pieces = re.split(r"[\s_/,:.-]+", plain)
-    # In "pN/nm" or "1e-9 m" the last word is not the unit, and a lone N or m may be a count or a mass.
-    compound = len(pieces) > 1 and (known_unit(pieces[-2]) or re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1])))
-    if not candidates and not compound and (named or len(pieces[-1]) > 1):
-        candidates = [pieces[-1]]
-    found = None
-    for candidate in candidates:
-        loose = known_unit(candidate, any_case=True)
+    found = other = None
+    for candidate in _unit_texts(plain, bool(named)):
+        loose = known_unit("Å" if candidate == "A" else candidate, any_case=True)
         found = known_unit(candidate) or (loose if loose and [loose[0]] == named else found)
+        other = candidate if is_other_unit(candidate) else other
     measures, unit = found or (None, None)
-    return Heading(text, named[0] if named else None, measures, unit, bool(_UNCERTAINTY.search(words)))
+    uncertain = bool(_UNCERTAINTY.search(words))
+    return Heading(text, named[0] if named else None, measures, unit, uncertain, None if unit else other)

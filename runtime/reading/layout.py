@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from .cells import COMMENT, SPACE, Cells
-from .header import Heading, known_unit, read_heading
+from .header import Heading, is_other_unit, known_unit, read_heading
 from .numbers import looks_numeric
 
 _MOST_PREAMBLE = 5000
@@ -52,7 +53,7 @@ def _as_header(row: list[str], separator: str | None, width: int) -> list[str]:
     fitting = [group for group in groupings if len(group) == width]
     # A lone cell is a title, unless it splits into headings that each have a unit.
     if separator != SPACE:
-        fitting = [group for group in fitting if sum(bool(read_heading(text).unit) for text in group) >= 2]
+        fitting = [group for group in fitting if sum(read_heading(text).states_unit for text in group) >= 2]
     return fitting[0] if fitting else []
 
 
@@ -64,12 +65,15 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
     for position in range(len(rows) - 1, max(len(rows) - 5, -1), -1):
         n, row = rows[position]
         bare = [cell.strip().strip("()[]") for cell in row]
-        if sum(bool(known_unit(cell, any_case=True)) for cell in bare) >= 2:
+        known = sum(bool(known_unit(cell, any_case=True)) for cell in bare)
+        if known and known + sum(map(is_other_unit, bare)) >= 2 and not any(read_heading(c).named for c in bare):
             names = rows[position - 1][1] if position and rows[position - 1][0] >= n - 2 else []
             names = names + [""] * len(row)
             row = [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
         headings = [read_heading(cell) for cell in row]
         if {"extension", "force"} <= {heading.measures or heading.named for heading in headings}:
+            return n, headings
+        if sum(heading.states_unit for heading in headings) >= 2 and len(row) >= width:
             return n, headings
         if not fallback[1] and not is_comment(above[n]) and len(row) >= width:
             fallback = (n, headings)
@@ -79,7 +83,9 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
 def find_layout(cells: Cells) -> Layout:
     """Titles, comments and notes may stand above the header, and some of them hold numbers."""
     rows = cells.rows
-    sample = [row for row in rows[:: max(1, len(rows) // 500)] if _is_data(row)]
+    filled = [n for n, row in enumerate(rows) if len(row) > 1 and sum(map(bool, row)) > 1]
+    sample = [rows[n] for n in filled[:: max(1, len(filled) // 500)] if _is_data(rows[n])]
+    sample = sample or list(islice(filter(_is_data, rows), 500))
     if not sample:
         raise ValueError("no row of it holds two numbers")
     width = Counter(map(filled_width, sample)).most_common(1)[0][0]
@@ -91,7 +97,7 @@ def find_layout(cells: Cells) -> Layout:
 
     # The data begin with the first run of five rows of numbers, or failing that with the first such row.
     run: list[int] = []
-    for n, row in enumerate(rows[:_MOST_PREAMBLE]):
+    for n, row in islice(((n, row) for n, row in enumerate(rows) if any(row)), _MOST_PREAMBLE):
         if _is_data(row) and not has_words(row):
             run.append(n)
         elif any(cell.strip() for cell in row) and not is_comment(row) and not any(map(looks_numeric, row)):
@@ -99,6 +105,9 @@ def find_layout(cells: Cells) -> Layout:
         if len(run) == 5:
             break
     start = run[0] if run else next(n for n, row in enumerate(rows) if _is_data(row))
+    if cells.labels:
+        labels = cells.labels + cells.labels[-1:] * (width - len(cells.labels))
+        return Layout(start, width, numeric, list(map(read_heading, labels)))
     header_row, headings = _headings(rows[:start], cells, width)
     if headings:
         return Layout(header_row + 1, width, numeric, headings)

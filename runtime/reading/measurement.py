@@ -1,103 +1,42 @@
-"""A force-extension curve from a file. Whatever is ambiguous is refused, with the flag that settles it."""
+"""A force-extension curve from a file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
-from .cells import SPACE, Cells, read_cells
-from .header import UNITS, Heading, known_unit, read_heading, scale
+from .cells import SPACE, Cells
+from .columns import QUANTITIES, choose_columns, error_column, hints_for, label, parse_units, unit_of
+from .formats import read_table
+from .header import UNITS, read_heading
 from .layout import Layout, filled_width, find_layout, is_comment
 from .numbers import decimal_marks, looks_numeric, tidy, to_numbers
 
-_QUANTITIES = ("extension", "force")
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_SETTLE = "name the extension's and the force's with --columns, as in --columns 1,2"
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Extension in nm and force in pN, and a sentence on where they came from."""
+    """Extension in nm and force in pN, and a sentence on where they came from.
+
+    `retract` marks the points that an AFM's file calls so. `hints` maps an option to the note to give if it is unused.
+    """
 
     extension: Array
     force: Array
     summary: str
     rows_left_out: int
-
-
-def parse_units(text: str) -> dict[str, str]:
-    """ "nm,pN" as {"extension": "nm", "force": "pN"}, in the order given."""
-    found = [known_unit(word) for word in text.split(",")]
-    units = dict(pair for pair in found if pair)
-    if len(found) != 2 or len(units) != 2:
-        raise ValueError(
-            f"--units takes a length ({', '.join(UNITS['extension'])}) and a force ({', '.join(UNITS['force'])}) "
-            f"in the order of the columns, as in nm,pN; not {text!r}"
-        )
-    return units
-
-
-def _heading(layout: Layout, column: int) -> Heading:
-    return layout.headings[column] if column < len(layout.headings) else Heading("")
-
-
-def _label(layout: Layout, column: int) -> str:
-    text = _heading(layout, column).text
-    return f"column {column + 1}" + (f" {text!r:.60}" if text else "")
-
-
-def _named_columns(layout: Layout, text: str) -> list[int]:
-    names = [heading.text.casefold() for heading in layout.headings]
-    chosen = []
-    for word in (word.strip().casefold() for word in text.split(",")):
-        matches = [n for n, name in enumerate(names) if name == word]
-        matches = matches or [n for n, name in enumerate(names) if word and name.startswith(word)]
-        chosen.append(int(word) - 1 if word.isdecimal() else matches[0] if len(matches) == 1 else -1)
-    if len(set(chosen)) != 2 or len(chosen) != 2 or not set(chosen) <= set(layout.numeric):
-        known = ", ".join(_label(layout, n) for n in layout.numeric)
-        raise ValueError(f"--columns {text} does not name two columns of numbers; it has {known}")
-    return chosen
-
-
-def _recognised_columns(layout: Layout) -> dict[str, int]:
-    found = {}
-    for quantity in _QUANTITIES:
-        headings = {n: h for n in layout.numeric if not (h := _heading(layout, n)).is_uncertainty}
-        by_unit = [n for n, heading in headings.items() if heading.measures == quantity]
-        by_name = [n for n, h in headings.items() if h.named == quantity and h.measures in (None, quantity)]
-        candidates = [n for n in by_unit if n in by_name] or sorted({*by_unit, *by_name})
-        if len(candidates) > 1:
-            listed = " and ".join(_label(layout, n) for n in candidates)
-            raise ValueError(f"{listed} could each be the {quantity}; {_SETTLE}")
-        if candidates:
-            found[quantity] = candidates[0]
-    return found
-
-
-def _choose_columns(layout: Layout, columns: str | None, units: dict[str, str]) -> tuple[list[int], bool]:
-    """The extension's and the force's column, and whether that rests on their order alone."""
-    if columns is not None:
-        return _named_columns(layout, columns), False
-    found = _recognised_columns(layout)
-    if len(found) < 2 and len(layout.numeric) != 2:
-        raise ValueError(f"it has {len(layout.numeric)} columns of numbers, and no header says which to fit; {_SETTLE}")
-    by_order = not found
-    rest = [n for n in layout.numeric if n not in found.values()]
-    for quantity in units or _QUANTITIES:
-        if quantity not in found:
-            found[quantity] = rest.pop(0)
-            text = _heading(layout, found[quantity]).text
-            if re.search(r"time|index|\((?:s|ms|V)\)", text, re.IGNORECASE):
-                raise ValueError(f"{_label(layout, found[quantity])} does not look like the {quantity}; {_SETTLE}")
-    return [found[quantity] for quantity in _QUANTITIES], by_order
+    errors: Array | None = None
+    retract: NDArray[np.bool_] | None = None
+    hints: dict[str, str] = field(default_factory=dict)
 
 
 def _data_rows(cells: Cells, layout: Layout, chosen: list[int]) -> tuple[list[int], list[list[str]]]:
-    """The line number and the two cells of every row that is not blank or a comment."""
-    lines, left, right = [], [], []
-    widest, (first, second) = max(layout.width, len(layout.headings)), chosen
+    """The line number and the chosen cells of every row that is not blank or a comment."""
+    lines, rows, widest = [], [], max(layout.width, len(layout.headings))
     if cells.separator == "," and len(layout.headings) < layout.width and layout.headings:
         raise ValueError(
             f"its rows have {layout.width} cells under {len(layout.headings)} headings, as when commas both "
@@ -113,9 +52,8 @@ def _data_rows(cells: Cells, layout: Layout, chosen: list[int]) -> tuple[list[in
             row = [] if cells.separator == SPACE and len(row) < layout.width else row
             row = row + [""] * (max(chosen) + 1 - len(row))
         lines.append(line)
-        left.append(tidy(row[first]) if first < len(row) else "")
-        right.append(tidy(row[second]) if second < len(row) else "")
-    return lines, [left, right]
+        rows.append(row)
+    return lines, [[tidy(row[column]) if column < len(row) else "" for row in rows] for column in chosen]
 
 
 def _check_gaps(lines: list[int], text: list[list[str]], values: list[Array], units: list[str]) -> None:
@@ -142,51 +80,70 @@ def _looks_swapped(extension: Array, force: Array) -> bool:
     return bool(np.trapezoid(f[order] - f.min(), x[order]) > 0.6 * np.ptp(x) * np.ptp(f))
 
 
+def _cell_values(cells: Cells, layout: Layout, chosen: list[int], units: list[str], decimal: str | None) -> list[Array]:
+    lines, text = _data_rows(cells, layout, chosen)
+    marks = [_DECIMALS[decimal]] * len(text) if decimal else decimal_marks(text, cells.separator)
+    values = [to_numbers(column, mark) for column, mark in zip(text, marks, strict=True)]
+    _check_gaps(lines, text[:2], values[:2], units[:2])
+    return values
+
+
 def read_measurement(
     path: Path,
     units: str | None = None,
     columns: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    errors: str | None = None,
+    residual: str = "force",
 ) -> Measurement:
     """Read one curve. The arguments are the flags of `polystretch fit`."""
     if decimal is not None and decimal not in _DECIMALS:
         raise ValueError(f"--decimal takes point or comma, not {decimal!r}")
     given = parse_units(units) if units is not None else {}
-    cells = read_cells(path, sheet)
-    layout = find_layout(cells)
-    chosen, by_order = _choose_columns(layout, columns, given)
+    table = read_table(path, sheet)
+    if isinstance(table, Cells):
+        layout, usual = find_layout(table), {}
+    else:
+        layout, usual = Layout(0, len(table.values), list(range(len(table.values))), table.headings), table.usual
+    chosen, by_order = choose_columns(layout, columns, given, usual)
+    quantities = list(QUANTITIES)
+    names = [unit_of(layout, column, q, given.get(q)) for q, column in zip(quantities, chosen, strict=True)]
+    remarks = [
+        f"; the header's {unit} was used, not the {given[quantity]} of --units"
+        for quantity, unit in zip(quantities, names, strict=True)
+        if given.get(quantity, unit) != unit
+    ]
+    if errors is not None:
+        chosen.append(error_column(layout, errors, chosen, residual))
+        names.append(unit_of(layout, chosen[-1], residual, names[quantities.index(residual)]))
+        quantities.append(residual)
 
-    names, remarks = [], []
-    for quantity, column in zip(_QUANTITIES, chosen, strict=True):
-        heading = _heading(layout, column)
-        if heading.measures not in (None, quantity):
-            raise ValueError(f"{_label(layout, column)} is in {heading.unit}, so it is not the {quantity}; {_SETTLE}")
-        if not (unit := heading.unit or given.get(quantity)):
-            raise ValueError(
-                f"{_label(layout, column)} names no known unit of {quantity}; give the units with --units, "
-                "in the order of the columns, as in --units nm,pN"
-            )
-        names.append(unit)
-        if given.get(quantity, unit) != unit:
-            remarks.append(f"; the header's {unit} was used, not the {given[quantity]} of --units")
-
-    lines, text = _data_rows(cells, layout, chosen)
-    marks = [_DECIMALS[decimal]] * 2 if decimal else decimal_marks(text, cells.separator)
-    values = [to_numbers(column, mark) for column, mark in zip(text, marks, strict=True)]
-    _check_gaps(lines, text, values, names)
-    kept = np.isfinite(values[0]) & np.isfinite(values[1])
-    extension, force = (v[kept] * scale(q, unit) for v, q, unit in zip(values, _QUANTITIES, names, strict=True))
+    if isinstance(table, Cells):
+        values, retract = _cell_values(table, layout, chosen, names, decimal), None
+    else:
+        values, retract = [table.values[column] for column in chosen], table.retract
+    kept = np.isfinite(values).all(axis=0)
+    extension, force, *spread = (v[kept] * UNITS[q][unit] for v, q, unit in zip(values, quantities, names, strict=True))
     if by_order and _looks_swapped(extension, force):
-        first, second = (n + 1 for n in chosen)
+        first, second = (n + 1 for n in chosen[:2])
         raise ValueError(
             f"read with the extension in column {first}, the curve bends the wrong way for a chain, as if the "
             f"columns were swapped; say --columns {second},{first}, or --columns {first},{second} if it is right"
         )
     read = " and ".join(
-        f"{quantity} in {unit} from {_label(layout, column)}"
-        for quantity, unit, column in zip(_QUANTITIES, names, chosen, strict=True)
+        f"{quantity} in {unit} from {label(layout, column)}"
+        for quantity, unit, column in zip((*QUANTITIES, "errors"), names, chosen, strict=False)
     )
     left_out = int((~kept).sum())
-    summary = f"read {read}{cells.origin}: {extension.size} rows, {left_out} left out for want of two numbers"
-    return Measurement(extension, force, summary + "".join(remarks), left_out)
+    wanted = "three" if spread else "two"
+    summary = f"read {read}{table.origin}: {extension.size} rows, {left_out} left out for want of {wanted} numbers"
+    return Measurement(
+        extension,
+        force,
+        summary + "".join(remarks),
+        left_out,
+        spread[0] if spread else None,
+        None if retract is None else retract[kept] > 0,
+        hints_for(layout, chosen),
+    )

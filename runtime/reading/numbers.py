@@ -16,6 +16,10 @@ _GROUPED = {
 _OTHER = {",": ".", ".": ","}
 
 
+class Exact(str):
+    """A cell that a workbook holds as a number. Its point is no evidence of how the cells of text are written."""
+
+
 def tidy(cell: str) -> str:
     """Strip what spreadsheets and word processors put into a number: quotes, minus signs, grouping spaces."""
     if _NUMBER.fullmatch(cell):
@@ -38,6 +42,7 @@ def looks_numeric(cell: str) -> bool:
 
 def _evidence(column: list[str]) -> dict[str, str]:
     """For each mark, a cell in which it can only be a decimal mark."""
+    column = [cell for cell in column if type(cell) is not Exact]
     found, text = {}, "".join(column)
     for mark in ",.":
         if mark in text:
@@ -62,7 +67,9 @@ def decimal_marks(columns: list[list[str]], separator: str | None) -> list[str]:
             continue
         # A point is a decimal point, except where semicolons and bare integers suggest a locale that groups by it.
         suspect = ",." if separator == ";" and any(cell.isdigit() for cell in column) else ","
-        if unclear := next((c for c in column if any(_GROUPED[mark].fullmatch(c) for mark in suspect)), None):
+        if unclear := next(
+            (c for c in column if type(c) is not Exact and any(_GROUPED[m].fullmatch(c) for m in suspect)), None
+        ):
             raise ValueError(
                 f"in {unclear} the mark could be decimal or could group thousands; say which with "
                 "--decimal comma or --decimal point"
@@ -76,7 +83,7 @@ def to_numbers(column: list[str], decimal: str) -> Array:
     grouping = _OTHER[decimal]
 
     def value(cell: str) -> float:
-        if grouping in cell:
+        if grouping in cell and type(cell) is not Exact:
             if not _GROUPED[grouping].fullmatch(cell):
                 return np.nan
             cell = cell.replace(grouping, "")

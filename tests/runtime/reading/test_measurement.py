@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polystretch.reading import cells
+from polystretch.reading import formats
 from polystretch.reading.measurement import read_measurement
 
 X = np.round(np.linspace(0.5, 1.45, 20), 4)
@@ -134,7 +134,7 @@ def test_workbooks_are_read_and_several_sheets_need_a_choice(tmp_path):
 
 def test_a_file_past_the_size_limit_is_refused(tmp_path):
     with (tmp_path / "big.csv").open("wb") as stream:
-        stream.truncate(cells.MOST_BYTES + 1)
+        stream.truncate(formats.MOST_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 256 MiB"):
         read_measurement(tmp_path / "big.csv")
 
