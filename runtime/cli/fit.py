@@ -10,15 +10,17 @@ from typer import Argument, Exit, Option
 
 import polystretch
 
+from ..exact.tolerance import checked_tolerance
 from ..fitting.fit import MODELS
 from ..fitting.model import UNITS
 from ..fitting.result import FitResult
 from ..fitting.units import magnitude
+from ..models.joints import Joint
 from ..progress import say
 from ..reading.measurement import parse_units, read_measurement
 from ..tables import as_csv
-from .model_flags import radians
-from .output import Out, Plot, check_distinct, emit
+from . import model_flags
+from .output import Out, Plot, Tolerance, check_distinct, emit
 
 
 def _record(result: FitResult) -> dict[str, Any]:
@@ -60,13 +62,23 @@ def _as_text(records: list[dict[str, Any]], results: dict[str, FitResult]) -> st
     return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows) if results else ""
 
 
+def _joint(model: str, angle: float | None, **flags: Any) -> str | Joint:
+    """The name of a model whose joint is fitted, or the joint that the flags describe."""
+    if model not in MODELS:
+        return model_flags.ModelFlags(model=model, angle=angle, **flags).make_joint()
+    for name, value in flags.items():
+        if value is not None:
+            raise ValueError(f"--{name} does not apply to --model {model}")
+    return model
+
+
 def _fixes(what: str) -> Any:
     return Option(help=f"Fix the {what}.")
 
 
 def fit(
     files: Annotated[list[Path], Argument(help="Text files or workbooks, one curve each.")],
-    model: Annotated[str, Option(help="fjc, frc or wlc.")] = "fjc",
+    model: Annotated[str, Option("--model", "--joint", help=f"{', '.join(model_flags.JOINTS)}.")] = "fjc",
     units: Annotated[str | None, Option(help="For files that name none, in column order: nm,pN.")] = None,
     columns: Annotated[str | None, Option(help="The extension's and the force's, by number or name: 2,3.")] = None,
     decimal: Annotated[str | None, Option(help="point or comma, where the file leaves it unclear.")] = None,
@@ -78,16 +90,26 @@ def fit(
     link_length: Annotated[str | None, _fixes("link length")] = None,
     stretch_modulus: Annotated[str | None, _fixes("stretch modulus; inf gives rigid links")] = None,
     persistence_length: Annotated[str | None, _fixes("persistence length (wlc)")] = None,
-    angle: Annotated[float | None, _fixes("angle between link vectors, in degrees (frc)")] = None,
+    angle: Annotated[float | None, _fixes("angle between link vectors, in degrees (frc, hindered, ris)")] = None,
     force_offset: Annotated[str | None, _fixes("force offset")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON, in nm and pN.")] = False,
     out: Out = None,
     plot: Plot = None,
+    bending: model_flags.Bending = None,
+    torsion: model_flags.Torsion = None,
+    torsions: model_flags.Torsions = None,
+    weights: model_flags.Weights = None,
+    link: Annotated[str | None, Option(help=f"{', '.join(model_flags.LINKS)}; harmonic by default.")] = None,
+    depth: model_flags.Depth = None,
+    energy: model_flags.Energy = None,
+    max_stretch: model_flags.MaxStretch = None,
+    min_stretch: model_flags.MinStretch = None,
+    tolerance: Tolerance = None,
 ) -> None:
     """Fit measured force-extension curves. Values are in nm, pN and K unless they carry a unit, as in 3.05um."""
     check_distinct([out, plot], list(files))
-    if model not in MODELS:
-        raise ValueError(f"--model must be one of {', '.join(MODELS)}, not {model!r}")
+    joint = _joint(model, angle, bending=bending, torsion=torsion, torsions=torsions, weights=weights)
+    shape = model_flags.LinkFlags(link, None, depth, energy, max_stretch, min_stretch).make_shape()
     if units is not None:
         parse_units(units)
     flags = {
@@ -106,7 +128,8 @@ def fit(
         for name, text in flags.items()
         if text is not None
     }
-    options["angle"] = None if angle is None else radians(angle)
+    options["angle"] = None if angle is None else model_flags.radians(angle)
+    options |= {"link": shape, "tolerance": checked_tolerance(tolerance)}
 
     records: list[dict[str, Any]] = []
     results: dict[str, FitResult] = {}
@@ -117,7 +140,7 @@ def fit(
             say(f"{name}: {data.summary}")
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", polystretch.AccuracyWarning)
-                results[name] = result = polystretch.fit(data.extension, data.force, model, **options)
+                results[name] = result = polystretch.fit(data.extension, data.force, joint, **options)
         except ValueError as error:
             say(f"error: {name}: {error}")
             records.append({"file": name, "error": str(error)})

@@ -77,6 +77,17 @@ def _build(table: dict[str, Any], flag: str, choice: str, given: dict[str, Any])
     return table[choice](**given)
 
 
+# The flags that `fit` shares with the other commands.
+Depth = Annotated[float | None, Option(help="The well's depth in kT (morse).")]
+Energy = Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")]
+MaxStretch = Annotated[float | None, Option(help="The top of the stretch's range (custom).")]
+MinStretch = Annotated[float | None, Option(help="The bottom of the stretch's range (custom).")]
+Bending = Annotated[str | None, Option(help="An energy in kT, of theta in radians (custom).")]
+Torsion = Annotated[str | None, Option(help="An energy in kT, of phi in radians (hindered, custom).")]
+Torsions = Annotated[str | None, Option(help="Degrees, as in 0,120,-120; trans is 0 (ris).")]
+Weights = Annotated[str | None, Option(help="Rows between semicolons, as in '1,0.5;1,0.2' (ris).")]
+
+
 @dataclass(frozen=True)
 class LinkFlags:
     """Each field is a flag."""
@@ -85,16 +96,21 @@ class LinkFlags:
         str | None, Option(help=f"{', '.join(LINKS)}. [default: harmonic if --stiffness is given, else rigid]")
     ] = None
     stiffness: Annotated[float | None, Option("--stiffness", "--kappa", help="The link stiffness kappa.")] = None
-    depth: Annotated[float | None, Option(help="The well's depth in kT (morse).")] = None
-    energy: Annotated[str | None, Option(help="A link's energy in kT, of stretch (custom).")] = None
-    max_stretch: Annotated[float | None, Option(help="The top of the stretch's range (custom).")] = None
-    min_stretch: Annotated[float | None, Option(help="The bottom of the stretch's range (custom).")] = None
+    depth: Depth = None
+    energy: Energy = None
+    max_stretch: MaxStretch = None
+    min_stretch: MinStretch = None
 
     def make_link(self) -> Any:
         """The link that the flags describe."""
         given = {name: getattr(self, name) for name in ("stiffness", "depth", "energy", "max_stretch", "min_stretch")}
         default = "custom" if self.energy else "rigid" if self.stiffness is None else "harmonic"
         return _build(LINKS, "--link", self.link or default, given)
+
+    def make_shape(self) -> Any:
+        """The link for a fit, which sets the stiffness itself. It is harmonic by default."""
+        has_stiffness = not self.energy and self.link not in ("rigid", "custom")
+        return dataclasses.replace(self, stiffness=1.0 if has_stiffness else None).make_link()
 
     def symbolic_energy(self) -> Any:
         """The link's energy as κ times its shape, for a derivation. None is the paper's."""
@@ -130,10 +146,10 @@ class ModelFlags(LinkFlags):
     links: Annotated[str | None, Option(help="The number of links, or inf. [default: 8]")] = None
     angle: Annotated[float | None, Option(help="Degrees between link vectors (frc, hindered, ris).")] = None
     bending_stiffness: Annotated[float | None, Option(help="s in s(1 - cos theta) (wlc).")] = None
-    bending: Annotated[str | None, Option(help="An energy in kT, of theta in radians (custom).")] = None
-    torsion: Annotated[str | None, Option(help="An energy in kT, of phi in radians (hindered, custom).")] = None
-    torsions: Annotated[str | None, Option(help="Degrees, as in 0,120,-120; trans is 0 (ris).")] = None
-    weights: Annotated[str | None, Option(help="Rows between semicolons, as in '1,0.5;1,0.2' (ris).")] = None
+    bending: Bending = None
+    torsion: Torsion = None
+    torsions: Torsions = None
+    weights: Weights = None
 
     def make_joint(self) -> joints.Joint:
         """The joint that the flags describe."""

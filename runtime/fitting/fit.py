@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, real_array
+from ..exact.tolerance import checked_tolerance
 from ..models import checks
 from ..models.joints import FreelyJointed, FreelyRotating, Joint, WormLike
 from ..models.links import Extensible, Harmonic, Link, Rigid
-from .inverse import mean_cosine
+from .misfit import Misfit
 from .model import UNITS, Model, Parameters
 from .physical import PhysicalChain
 from .result import FitResult, Parameter
 from .search import Optimum, optimise
+from .solves import default_tolerance, mean_cosine
 from .units import ROOM_TEMPERATURE, magnitude, positive_magnitude, thermal_energy
 
 # Each named model's joint, and which of the joint's parameters it fits.
@@ -131,13 +133,15 @@ def fit(
     angle: Any = None,
     force_offset: Any = None,
     free: Sequence[str] = (),
+    tolerance: float | None = None,
 ) -> FitResult:
     """Fit an exact extensible chain in the long-chain limit, by least squares on the force residual.
 
     Plain numbers are nm, pN, K and radians; Pint quantities work too. A parameter that is given is fixed, and
     the rest are fitted. `model` is "fjc", "frc", "wlc" or any joint, and `link` any link (harmonic by default),
     whose stiffness the modulus replaces. A joint's or link's own numbers stay fixed unless `free` names them:
-    "angle", "persistence_length" or "depth". `extension_offset` is subtracted from the extensions.
+    "angle", "persistence_length" or "depth". `extension_offset` is subtracted from the extensions. `tolerance` is
+    the relative error in the chain's extension; a looser one is faster.
     """
     given = {
         "contour_length": contour_length,
@@ -156,6 +160,7 @@ def fit(
         raise ValueError(f"link must be a link, such as Morse(stiffness=1, depth=140), not {link!r:.60}")
     joint, names = _names(model, link, fixed, [free] if isinstance(free, str) else free)
     temperature = positive_magnitude(temperature, "K", "temperature")
+    tolerance = checked_tolerance(tolerance)
 
     x, f, notes = _points(extension, force, extension_offset, max_force)
     unknown = [name for name in names if name not in fixed]
@@ -164,7 +169,7 @@ def fit(
     force_scale = max(float(np.ptp(f)), float(np.abs(f - fixed.get("force_offset", 0)).max()))
     problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, float(np.abs(x).max()), force_scale)
     with np.errstate(under="ignore"):
-        best = optimise(problem, x, f)
+        best = optimise(Misfit(problem, x, f), tolerance or default_tolerance(joint))
     parameters, findings = _parameters(problem, best)
 
     residuals = best.residuals
@@ -179,6 +184,7 @@ def fit(
         link_length=values["link_length"],
         contour_length=values["contour_length"],
         temperature=temperature,
+        tolerance=tolerance or (default_tolerance(joint) if joint.has_torsion else None),
     )
     rms = math.sqrt(np.mean(best.residuals**2))
     return FitResult(parameters, rms, physical, x, f, best.residuals, (*notes, *findings))

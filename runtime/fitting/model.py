@@ -1,9 +1,10 @@
-"""A fit's parameters, and the force that they predict."""
+"""A fit's parameters, and the chain that they describe."""
 
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..arrays import Array
 from ..chain import Chain
 from ..models.joints import MAX_BENDING_STIFFNESS, FreelyJointed, Joint, WormLike
 from ..models.links import MAX_STIFFNESS, MIN_STIFFNESS, Extensible, Link
-from .inverse import Inverse
 
 Parameters = dict[str, float]
 UNITS = {
@@ -28,7 +28,19 @@ UNITS = {
 }
 
 
-@dataclass
+@lru_cache(maxsize=64)
+def _worm_like(decay: float) -> WormLike:
+    """A worm-like joint has ⟨cos θ⟩ = exp(−ℓ/P), and that is the rigid freely jointed γ at the force s."""
+    return WormLike(fjc_rigid.force(math.exp(-max(decay, 1.001 / MAX_BENDING_STIFFNESS))))
+
+
+@lru_cache(maxsize=512)
+def with_angle(joint: Joint, angle: float) -> Joint:
+    """The same joint at another angle. It is kept, since a new joint checks its torsion again."""
+    return dataclasses.replace(joint, angle=angle)  # type: ignore[type-var]
+
+
+@dataclass(frozen=True)
 class Model:
     """The search works in coordinates of order one, in which the predicted force is nearly linear.
 
@@ -42,8 +54,17 @@ class Model:
     free: list[str]
     extension_scale: float
     force_scale: float
-    headroom: float = 1.5  # how far past the greatest measured force the curve is solved
-    _curves: dict[tuple[Chain, float, bool], Inverse] = field(default_factory=dict)
+
+    @property
+    def joint_varies(self) -> bool:
+        """Whether the search changes the nondimensional joint."""
+        scaled = "persistence_length" in self.fixed and "link_length" in self.free
+        return scaled or "persistence_length" in self.free or "angle" in self.free
+
+    @property
+    def shape_names(self) -> list[str]:
+        """The free parameters that change the nondimensional chain. The others scale and shift its curve."""
+        return [name for name in self.free if name not in ("contour_length", "force_offset")]
 
     def coordinate(self, name: str, value: float) -> float:
         """A parameter's coordinate in the search."""
@@ -74,7 +95,7 @@ class Model:
         highest_eta = 1e6 if isinstance(self.joint, FreelyJointed | WormLike) else 3e3
         limits = {
             "contour_length": (self.extension_scale / 100, self.extension_scale * 1000),
-            "link_length": (length / 100, length * (100 if self.joint.has_torsion else highest_eta)),
+            "link_length": (length / 100, length * (200 if self.joint.has_torsion else highest_eta)),
             "stretch_modulus": (self.force_scale * 1e6, self.force_scale / (1000 if self._may_be_soft() else 2)),
             "persistence_length": (length / 100, length * 1e6),
             "angle": (math.radians(2), math.radians(150)),
@@ -87,32 +108,15 @@ class Model:
         """The nondimensional chain."""
         joint, link, length = self.joint, self.link, values["link_length"]
         if "angle" in values:
-            joint = dataclasses.replace(joint, angle=values["angle"])  # type: ignore[type-var]
+            joint = with_angle(joint, values["angle"])
         if "persistence_length" in values:
-            # A worm-like joint has ⟨cos θ⟩ = exp(−ℓ/P), and that is the rigid freely jointed γ at the force s.
-            decay = max(length / values["persistence_length"], 1.001 / MAX_BENDING_STIFFNESS)
-            joint = WormLike(fjc_rigid.force(math.exp(-decay)))
+            joint = _worm_like(length / values["persistence_length"])
         if "depth" in values:
             link = dataclasses.replace(link, depth=values["depth"])  # type: ignore[type-var]
         if isinstance(link, Extensible) and link.stiffness:
             stiffness = values["stretch_modulus"] * length / self.thermal_energy
             link = link.with_stiffness(min(max(stiffness, 2 * MIN_STIFFNESS), MAX_STIFFNESS / 2))
         return Chain(joint, link, math.inf)
-
-    def curve(self, values: Mapping[str, float], exact: bool = False) -> Inverse:
-        """η(γ). The contour length and the offset do not change it, so recent curves are kept."""
-        needed = self.headroom * self.force_scale * values["link_length"] / self.thermal_energy
-        key = (self.chain(values), 2 ** (math.ceil(2 * math.log2(needed)) / 2), exact)
-        if key not in self._curves:
-            if len(self._curves) > 16:
-                self._curves.pop(next(iter(self._curves)))
-            self._curves[key] = Inverse(*key)
-        return self._curves[key]
-
-    def force(self, values: Mapping[str, float], extension: Array, exact: bool = False) -> Array:
-        """The predicted force in pN."""
-        eta = self.curve(values, exact)(extension / values["contour_length"])
-        return values["force_offset"] + eta * (self.thermal_energy / values["link_length"])
 
     def guesses(self) -> Iterator[Parameters]:
         """A coarse grid over the parameters that set the curve's shape."""

@@ -19,7 +19,7 @@ class PhysicalChain:
 
     Give `n_links` for a finite chain, or `contour_length` for the long-chain limit. A `stretch_modulus`
     S = kℓ or a link's `spring_constant` k sets κ = Sℓ/kT, in `link` (harmonic by default) and in place of its
-    own. With neither, `link` stands as it is, and is rigid by default.
+    own. With neither, `link` stands as it is, and is rigid by default. `tolerance` is that of `Chain`.
 
     >>> import polystretch as ps
     >>> peg = ps.PhysicalChain(ps.FreelyJointed(), link_length=0.7, stretch_modulus=1e5, n_links=100)
@@ -36,6 +36,7 @@ class PhysicalChain:
     temperature: Any = ROOM_TEMPERATURE
     n_links: float | None = None
     contour_length: Any = None
+    tolerance: float | None = None
     chain: Chain = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -54,7 +55,8 @@ class PhysicalChain:
             if not isinstance(shape, Extensible):
                 raise ValueError(f"a stretch modulus needs an extensible link, such as Harmonic(1), not {shape}")
             link = shape.with_stiffness(modulus / self.force_unit)
-        object.__setattr__(self, "chain", Chain(self.joint, link, math.inf if self.n_links is None else self.n_links))
+        n_links = math.inf if self.n_links is None else self.n_links
+        object.__setattr__(self, "chain", Chain(self.joint, link, n_links, self.tolerance))
 
     @property
     def force_unit(self) -> float:

@@ -1,114 +1,200 @@
-"""Least squares on the force residual, with no starting guess."""
+"""Least squares with no starting guess, and few exact solves.
 
+The search descends on a cheap guide, solves the exact chain where it ends, corrects the guide by that, and descends
+again, until nothing is gained. Every loop has a count, so the work is bounded and the result repeats.
+"""
+
+import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..arrays import Array
+from ..curves.curve import report_errors
+from ..models.joints import FreelyJointed
+from ..models.links import Harmonic, Rigid
+from ..progress import working
 from ..trust import warn
-from .model import Model
+from .guide import Guide
+from .misfit import Misfit
+from .model import Model, Parameters
+from .solves import Solved, has_closed_form, solve
 
-_MOST_SEARCH_POINTS = 2000  # longer curves are averaged down to this until the last few steps
-_STEP = 1e-5  # for differences; the curves are smooth to about 1e-10
-_MOST_EVALUATIONS = 120
+_MOST_START_POINTS, _MOST_SEARCH_POINTS = 200, 2000  # longer curves are averaged down until the last few steps
+_STEP = 1e-5  # for differences; the guides are smooth to about 1e-10
+_MOST_STEPS = 120  # in one descent
+_MOST_SOLVED_STEPS = 12  # where each takes several solves of a transfer operator
+_MOST_ROUNDS = 4  # of solving and descending again, for each guide
+_MOST_WIDENINGS = 6  # of a curve that falls short of the data
+# A change in the cost that is small beside one point's share of it moves no parameter noticeably. These are shares.
+_ROUGH, _SETTLED = 0.1, 1e-3
+_FIRST_TOLERANCE = 1e-4  # for a first correction, made where the search will not stay
+_MARGIN = 1.15  # the exact chain is solved this far past the force that the guide predicts
+_TRUSTED_DEFECT = 1e-2  # a sketch that is further off than this gives poor error bars
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best point, the residuals (measured − predicted) there, and their Jacobian."""
+    """The best point, the residuals there, and their Jacobian."""
 
     point: Array
     residuals: Array
     jacobian: Array
+    converged: bool = True
+
+    @property
+    def cost(self) -> float:
+        """The sum of squares."""
+        return float(self.residuals @ self.residuals)
 
 
-def _averaged(extension: Array, force: Array) -> tuple[Array, Array]:
-    if extension.size <= _MOST_SEARCH_POINTS:
-        return extension, force
-    bins = ((extension - extension.min()) * (_MOST_SEARCH_POINTS / np.ptp(extension))).astype(np.intp)
-    counts = np.bincount(bins)
-    x, f = (np.bincount(bins, values)[counts > 0] / counts[counts > 0] for values in (extension, force))
-    return x, f
-
-
-def _starts(model: Model, extension: Array, force: Array) -> list[Array]:
-    """Starting points, best first. For each shape, the contour length is scanned and the offset solved for."""
-    ranked, failure = [], None
-    for values in model.guesses():
+def _starts(misfit: Misfit, guide: Guide) -> list[Array]:
+    """Starting points, best first."""
+    model, ranked, failure = misfit.model, [], None
+    for shape in model.guesses():
         try:
-            reach = model.curve(values).reach
+            curve = guide(shape)
         except ValueError as error:
             failure = error
             continue
-        trials = []
-        for length in model.extension_scale / reach * (1 + np.geomspace(1e-4, 3, 24)):
-            trial = {"contour_length": float(length)} | values
-            residual = force - model.force(trial, extension)
-            if "force_offset" in model.free:
-                trial["force_offset"], residual = float(residual.mean()), residual - residual.mean()
-            trials.append((float(residual @ residual), [model.coordinate(n, trial[n]) for n in model.free]))
-        ranked.append(min(trials))
+        values = misfit.placed(shape, curve)
+        residuals = misfit.residuals(values, curve)
+        ranked.append((float(residuals @ residuals), [model.coordinate(name, values[name]) for name in model.free]))
     if not ranked:
         raise ValueError(f"no starting point could be solved: {failure}")
     return [np.array(point) for _, point in sorted(ranked)]
 
 
-def _descend(model: Model, start: Array, extension: Array, force: Array, tolerance: float) -> tuple[Optimum, bool]:
+def _descend(misfit: Misfit, guide: Guide, start: Array, share: float) -> Optimum:
+    """The nearest minimum on the guide."""
+    model = misfit.model
+
     def residuals(point: Array) -> Array:
         try:
-            return (force - model.force(model.parameters(point), extension)) / model.force_scale
+            values = model.parameters(point)
+            return misfit.residuals(values, guide(values)) / misfit.scale
         except ValueError:  # past the solver's reach: turn the search back
-            return np.full(force.size, 1e6)
+            return np.full(misfit.size, 1e6)
 
     def jacobian(point: Array) -> Array:
         here = residuals(point)
         return np.array([(residuals(point + step) - here) / _STEP for step in _STEP * np.eye(point.size)]).T
 
     low, high = model.bounds()
+    dear = guide.solved and not isinstance(model.joint, FreelyJointed)
     result = least_squares(
         residuals,
         np.clip(start, low, high),
         jacobian,
         bounds=(low, high),
         x_scale="jac",
-        # A change in the cost that is small beside one point's share of it moves no parameter noticeably.
-        ftol=tolerance / force.size,
+        ftol=share / misfit.size,
         xtol=1e-10,
         gtol=None,
-        max_nfev=_MOST_EVALUATIONS,
+        max_nfev=_MOST_SOLVED_STEPS if dear else _MOST_STEPS,
     )
-    scale = model.force_scale
-    return Optimum(result.x, result.fun * scale, result.jac * scale), result.status > 0
+    return Optimum(result.x, result.fun * misfit.scale, result.jac * misfit.scale, result.status > 0)
 
 
-def optimise(model: Model, extension: Array, force: Array) -> Optimum:
-    """The least-squares parameters, with residuals from the solver's checked curve."""
-    if not model.free:
-        return Optimum(np.empty(0), force - model.force(model.fixed, extension, True), np.empty((force.size, 0)))
-    short = _averaged(extension, force)
-    # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
-    starts = _starts(model, *short)[: 1 if len(model.free) <= 4 and "link_length" in model.fixed else 2]
-    found = [_descend(model, start, *short, 0.1)[0] for start in starts]
-    point = min(found, key=lambda optimum: optimum.residuals @ optimum.residuals).point
+def _exact(misfit: Misfit, guide: Guide, values: Parameters, tolerance: float, check: bool = True) -> Solved:
+    """The exact chain, over all the forces that the data need of it."""
+    chain, curve = misfit.model.chain(values), guide(values)
+    top = min(_MARGIN * misfit.greatest_force(values, curve), curve.eta[-1])
+    for _ in range(_MOST_WIDENINGS):
+        solved = solve(chain, top, tolerance, check)
+        if (needed := misfit.greatest_force(values, solved.curve)) <= solved.curve.eta[-1] or not check:
+            return solved
+        if top >= chain.link.max_force:
+            raise ValueError("the best fit would break the links at the longest extension; lower max_force")
+        top = min(_MARGIN * needed, 8 * top)
+    raise ValueError("no force stretches the best chain to the longest extension; free contour_length or the modulus")
 
-    defect = np.zeros(force.size)
-    for _ in range(6):
-        best, converged = _descend(model, point, extension, force - defect, 1e-3)
-        point, values = best.point, model.parameters(best.point)
-        curve = model.curve(values)
-        if model.extension_scale > curve.reach * values["contour_length"]:
-            if curve.top >= model.chain(values).link.max_force:
-                raise ValueError("the best fit would break the links at the longest extension; lower max_force")
-            model.headroom *= 3
-            continue
-        exact = model.force(values, extension, exact=True)
-        previous, defect = defect, exact - model.force(values, extension)
-        # The search used a quicker curve. Where the difference could matter, it is subtracted and searched again.
-        if np.linalg.norm(defect - previous) <= 0.02 * max(float(np.std(force - exact)), 1e-7 * model.force_scale):
+
+def _widen(misfit: Misfit, guide: Guide, best: Optimum) -> Optimum:
+    """Descend again for as long as the data lie past the end of the guide's curve."""
+    for _ in range(_MOST_WIDENINGS):
+        curve = guide(values := misfit.model.parameters(best.point))
+        end = curve.eta[-1]
+        if misfit.greatest_force(values, curve) <= end or end >= misfit.model.chain(values).link.max_force:
             break
+        guide.headroom *= 3
+        best = _descend(misfit, guide, best.point, _ROUGH)
+    return best
+
+
+def _change_of_shape(model: Model, first: Parameters, second: Parameters) -> float:
+    """A bound on the relative change in the numbers of the nondimensional chain."""
+    return sum(abs(math.log(second[name] / first[name])) for name in model.shape_names)
+
+
+def _settle(misfit: Misfit, guide: Guide, best: Optimum, tolerance: float) -> tuple[Optimum, Solved]:
+    """Correct the guide and descend, in turn. The residuals that come back are the exact chain's."""
+    model, found = misfit.model, []
+    floor = misfit.size * (tolerance * misfit.scale) ** 2  # a cost that the tolerance alone can make
+    for left in reversed(range(_MOST_ROUNDS)):
+        values = model.parameters(best.point)
+        solved = _exact(misfit, guide, values, tolerance)
+        exact = dataclasses.replace(best, residuals=misfit.residuals(values, solved.curve))
+        # A defect of a tenth of the scatter, in length, moves no parameter by more than a tenth of its error.
+        defect = exact.residuals - best.residuals
+        if defect @ defect <= max(0.01 * exact.cost / misfit.size, 1e-4 * floor):
+            return exact, solved
+        found.append((exact, solved))
+        if not left or (len(found) > 1 and exact.cost > found[-2][0].cost):
+            break
+        guide.correct(values, solved.curve)
+        best = _descend(misfit, guide, best.point, _SETTLED)
+        moved = model.parameters(best.point)
+        # The correction changes about in proportion to the chain's numbers. After a short move it still holds.
+        if 3 * guide.defect * _change_of_shape(model, values, moved) <= tolerance:
+            if misfit.greatest_force(moved, guide(moved)) <= solved.curve.eta[-1]:
+                return best, solved
+    exact, solved = min(found, key=lambda each: each[0].cost)
+    settled = best.converged and abs(found[-1][0].cost - found[-2][0].cost) <= max(exact.cost / misfit.size, floor)
+    return dataclasses.replace(exact, converged=settled), solved
+
+
+def _sketch_suffices(model: Model, guide: Guide) -> bool:
+    """Whether the sketch's slopes are good enough for the last steps and for the error bars."""
+    # A link's length and its joint nearly make up for each other, which magnifies any error in their slopes.
+    entangled = model.joint_varies and "link_length" in model.free
+    return isinstance(model.link, Rigid | Harmonic) and not entangled and guide.defect <= _TRUSTED_DEFECT
+
+
+def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, Solved]:
+    model, short = misfit.model, misfit.averaged(_MOST_SEARCH_POINTS)
+    with working("fitting") as progress:
+        # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
+        valleys = 1 if len(model.free) <= 4 and "link_length" in model.fixed else 2
+        starts = _starts(misfit.averaged(_MOST_START_POINTS), guide)[:valleys]
+        progress(1, 4)
+        best = min((_descend(short, guide, start, _ROUGH) for start in starts), key=lambda optimum: optimum.cost)
+        best = _widen(short, guide, best)
+        progress(2, 4)
+        if not guide.solved and not model.joint.has_torsion:
+            values = model.parameters(best.point)
+            guide.correct(values, _exact(short, guide, values, _FIRST_TOLERANCE, check=False).curve)
+            if not _sketch_suffices(model, guide):
+                best = _descend(short, guide, best.point, _ROUGH)
+                guide = Guide(model, solved=True, headroom=guide.headroom)
+        best = _descend(misfit, guide, best.point, _SETTLED)
+        progress(3, 4)
+        return _settle(misfit, guide, best, tolerance)
+
+
+def optimise(misfit: Misfit, tolerance: float) -> Optimum:
+    """The least-squares parameters, with the residuals of the exact chain, solved to `tolerance`."""
+    model = misfit.model
+    guide = Guide(model, solved=isinstance(model.joint, FreelyJointed))
+    if model.free:
+        best, solved = _search(misfit, guide, tolerance)
     else:
-        converged, exact = False, model.force(values, extension, exact=True)
-    if not converged:
+        solved = _exact(misfit, guide, model.fixed, tolerance)
+        best = Optimum(np.empty(0), misfit.residuals(model.fixed, solved.curve), np.empty((misfit.size, 0)))
+    if not has_closed_form(chain := model.chain(model.parameters(best.point))):
+        report_errors(np.array([solved.error]), np.array([tolerance]), np.array([solved.worst_force]), chain)
+    if not best.converged:
         warn("the fit stopped before it converged; fix a parameter that the data hardly determine")
-    return Optimum(point, force - exact, best.jacobian)
+    return best

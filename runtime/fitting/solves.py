@@ -1,0 +1,113 @@
+"""γ(η) of a long chain, from solves at as few forces as its tolerance allows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebval
+from scipy.interpolate import make_interp_spline
+
+from ..arrays import Array
+from ..chain import Chain
+from ..curves.solved import exact_response
+from ..exact import link_weight, solver
+from ..exact.angles import bending_measure
+from ..models.joints import FreelyJointed, Joint, RotationalIsomeric
+from ..models.links import Harmonic, Link, Rigid
+from ..numerics import chebyshev
+from .inverse import Inverse
+
+_TABLE_POINTS = 1500  # a cubic spline through this many is good to about 1e-10
+_MOST_HALVINGS = 2  # of the step between a torsional chain's forces
+_TAIL = 3  # Chebyshev coefficients that tell the size of those left out
+
+
+def default_tolerance(joint: Joint) -> float:
+    """Well below the noise of a measurement, and what each joint's solver reaches in seconds."""
+    return 1e-3 if isinstance(joint, RotationalIsomeric) else 1e-4 if joint.has_torsion else 1e-7
+
+
+def mean_cosine(joint: Joint) -> float:
+    """⟨cos θ⟩ of a joint at rest."""
+    theta, log_mass = bending_measure(joint)
+    return float(np.exp(log_mass) @ np.cos(theta))
+
+
+def knee(joint: Joint) -> float:
+    """About the force at which the curve bends over. A curve is smooth in the position asinh(η / knee)."""
+    return 2 * min(1, 1 - mean_cosine(joint)) / (4 if joint.has_torsion else 1)
+
+
+def has_closed_form(chain: Chain) -> bool:
+    """Whether the curve needs no solver."""
+    return isinstance(chain.joint, FreelyJointed) and isinstance(chain.link, Rigid | Harmonic)
+
+
+def solve_at(joint: Joint, link: Link, eta: Array, tolerance: float, check: bool) -> tuple[Array, Array]:
+    """γ at each positive force, and with `check` its estimated error."""
+    weights = link_weight.exact_weights(link, eta, derivatives=1)
+    jet, errors = solver.log_partition(joint, math.inf, weights, np.full(eta.size, tolerance), check)
+    if not (jet[0, 1] > 0).all():
+        raise ValueError(f"the solver does not converge for {Chain(joint, link)}")
+    return jet[0, 1], errors
+
+
+def even_spline(position: Array, values: Array, degree: int = 5) -> Callable[..., Array]:
+    """The spline of an even function, from its values at rising positive positions."""
+    return make_interp_spline(np.append(-position[::-1], position), np.append(values[::-1], values), degree)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A curve, and its largest estimated relative error (NaN if it was not checked) with the force at which it is."""
+
+    curve: Inverse
+    error: float = 0.0
+    worst_force: float = 0.0
+
+
+def _by_polynomial(chain: Chain, eta: Array, tolerance: float, check: bool) -> tuple[Array, Array]:
+    """Without torsion, the solver's values are smooth enough for one Chebyshev series."""
+    scale = knee(chain.joint)
+    position = np.arcsinh(eta / scale)
+    # Measured on worm-like and freely rotating chains: a digit takes this many points.
+    points, matrix = chebyshev.transform(math.ceil(-math.log10(tolerance) * (1.5 + position[-1] / 2)) + _TAIL)
+    nodes = scale * np.sinh(position[-1] * (points + 1) / 2)
+    gamma, errors = solve_at(chain.joint, chain.link, nodes, tolerance, check)
+    series = np.log(gamma / nodes) @ matrix
+    error = np.maximum(errors.max(), np.abs(series[-_TAIL:]).max())
+    if error > tolerance:  # a curve with a sharp feature needs panels
+        values, errors = exact_response(chain.joint, chain.link, math.inf, tolerance)(eta)
+        return values[1, 0], errors
+    return eta * np.exp(chebval(2 * position / position[-1] - 1, series)), np.full(eta.size, error)
+
+
+def _by_spline(chain: Chain, eta: Array, tolerance: float, check: bool) -> tuple[Array, Array]:
+    """With torsion, some forces are solved less well than others, and a spline keeps each error where it is."""
+    scale = knee(chain.joint)
+    position = np.arcsinh(eta / scale)
+    # The error of a quintic goes as the sixth power of its step.
+    count = max(4, math.ceil(position[-1] / tolerance ** (1 / 6)))
+    nodes, values, errors = np.empty((3, 0))
+    new = position[-1] * np.arange(1, count + 1) / count
+    for _ in range(1 + _MOST_HALVINGS):
+        gamma, missed = solve_at(chain.joint, chain.link, scale * np.sinh(new), tolerance, check)
+        known = np.hstack([[nodes, values, errors], [new, np.log(gamma / np.tanh(new)), missed]])
+        nodes, values, errors = known[:, np.argsort(known[0])]
+        spline, middles = even_spline(nodes, values), (nodes + np.append(0, nodes[:-1])) / 2
+        gaps = np.abs(spline(middles) - even_spline(nodes, values, 7)(middles))
+        if not (new := middles[gaps > max(tolerance, errors.max())]).size:
+            break
+    return np.tanh(position) * np.exp(spline(position)), np.interp(position, nodes, np.maximum(errors, gaps))
+
+
+def solve(chain: Chain, top: float, tolerance: float, check: bool = True) -> Solved:
+    """The curve up to the force `top`, or to the greatest that the links bear. It is quicker without `check`."""
+    top, scale = min(top, chain.link.max_force), knee(chain.joint)
+    eta = np.minimum(scale * np.sinh(np.linspace(0, math.asinh(top / scale), _TABLE_POINTS)), top)
+    eta[-1] = top
+    if has_closed_form(chain):
+        return Solved(Inverse(eta, np.asarray(chain.extension(eta))))
+    gamma, errors = (_by_spline if chain.joint.has_torsion else _by_polynomial)(chain, eta, tolerance, check)
+    return Solved(Inverse(eta, gamma), float(errors.max()), float(eta[errors.argmax()]))
