@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import lumicks.pylake as lk
@@ -13,41 +14,80 @@ import polystretch as ps
 from polystretch.reading.measurement import read_measurement
 
 
-def _beside_pylake() -> Iterator[Row]:
+def _dna_curve() -> tuple[str, np.ndarray, np.ndarray]:
     path = Path(os.environ.get("POLYSTRETCH_MEASUREMENTS", "."), "lambda-dna-1.csv")
     name, offset = "λ DNA", 3050
     if not path.exists():
         path, name, offset = Path(__file__).parents[1] / "docs/examples/synthetic-dna.csv", "synthetic DNA", 0
     data = read_measurement(path)
-    extension, force = data.extension[data.force <= 30] - offset, data.force[data.force <= 30]
+    return name, data.extension[data.force <= 30] - offset, data.force[data.force <= 30]
+
+
+def _our_residual(extension: np.ndarray, force: np.ndarray) -> float:
+    return ps.fit(extension, force, "wlc", link_length=0.34).rms_residual
+
+
+def _pylake_residual(extension: np.ndarray, force: np.ndarray) -> float:
+    model = lk.ewlc_odijk_force("DNA") + lk.force_offset("DNA")
+    fit = lk.FdFit(model)
+    fit.add_data("curve", force, extension / 1000)
+    fit["DNA/Lc"].value = extension.max() / 1000
+    fit["DNA/f_offset"].lower_bound, fit["DNA/f_offset"].upper_bound = -5, 5  # as free as ours
+    fit.fit()
+    return float(np.sqrt(np.mean((model(extension / 1000, fit.params) - force) ** 2)))
+
+
+def _race(curves: list[tuple[np.ndarray, np.ndarray]]) -> tuple[float, float, float, float]:
+    """Our time a curve and Pylake's, from empty caches, and then the two mean residuals."""
     rms = {}
 
     def ours() -> None:
         forget()
-        rms["ours"] = ps.fit(extension, force, "wlc", link_length=0.34).rms_residual
+        rms["ours"] = np.mean([_our_residual(*curve) for curve in curves])
 
     def theirs() -> None:
-        model = lk.ewlc_odijk_force("DNA") + lk.force_offset("DNA")
-        fit = lk.FdFit(model)
-        fit.add_data("curve", force, extension / 1000)
-        fit["DNA/Lc"].value = extension.max() / 1000
-        fit["DNA/f_offset"].lower_bound, fit["DNA/f_offset"].upper_bound = -5, 5  # as free as ours
-        fit.fit()
-        rms["theirs"] = np.sqrt(np.mean((model(extension / 1000, fit.params) - force) ** 2))
+        rms["theirs"] = np.mean([_pylake_residual(*curve) for curve in curves])
 
     mine, other = seconds(ours, theirs, repeats=3)
-    yield Row(
-        f"{name} fit, cold, beside Pylake's Odijk model: time",
-        f"{duration(mine)} against {duration(other)}",
-        "≤ 1 s",
-        mine <= 1,
-    )
-    yield Row(
-        "the same: rms residual",
-        f"{rms['ours']:.4f} pN against {rms['theirs']:.4f} pN",
-        "lower",
-        rms["ours"] < rms["theirs"],
-    )
+    return mine / len(curves), other / len(curves), rms["ours"], rms["theirs"]
+
+
+def _beside_pylake() -> Iterator[Row]:
+    name, extension, force = _dna_curve()
+    mine, other, rms, their_rms = _race([(extension, force)])
+    measured = f"{duration(mine)} against {duration(other)}"
+    yield Row(f"{name} fit, cold, beside Pylake's Odijk model: time", measured, "≤ 1 s", mine <= 1)
+    yield Row("the same: rms residual", f"{rms:.4f} pN against {their_rms:.4f} pN", "lower", rms < their_rms)
+
+    # Scaling the axes gives each curve its own contour length, persistence length and modulus.
+    random = np.random.default_rng(0)
+    batch = [
+        (extension * random.uniform(0.9, 1.1), force * random.uniform(0.85, 1.15) + random.normal(0, 0.05, force.size))
+        for _ in range(20)
+    ]
+    mine, other, rms, their_rms = _race(batch)
+    measured = f"{mine / other:.1f}× ({duration(mine)} against {duration(other)})"
+    yield Row(f"a batch of 20 {name} curves, cold: time a curve over Pylake's", measured, "≤ 20×", mine <= 20 * other)
+    measured = f"{rms:.4f} pN against {their_rms:.4f} pN"
+    yield Row("the same: mean rms residual", measured, "no higher", rms <= their_rms)
+
+
+def _torsional() -> Iterator[Row]:
+    torsion = "1.18*(1-cos(phi)) - 0.23*(1-cos(2*phi)) + 2.64*(1-cos(3*phi))"
+    weights = [[1, 0.54, 0.54], [1, 0.54, 0.048], [1, 0.048, 0.54]]
+    joints = {
+        "hindered rotation": ps.HinderedRotation(np.radians(66), torsion),
+        "isomeric polyethylene": ps.RotationalIsomeric(np.radians(68), np.radians([0, 120, -120]), weights),
+    }
+    for name, joint in joints.items():
+        truth = {"link_length": 0.154, "stretch_modulus": 40_000, "contour_length": 200}
+        force = np.geomspace(5, 1500, 60)
+        extension = ps.PhysicalChain(joint, tolerance=1e-3, **truth).extension(force)
+        force += np.random.default_rng(0).normal(0, 5, force.size)
+        calls = (partial(ps.fit, extension, force, joint, link_length=length) for length in (0.154, None))
+        fixed, free = seconds(*calls, repeats=1, cold=True)
+        measured = f"{duration(fixed)} and {duration(free)}"
+        yield Row(f"{name} fit to 1.5 nN, cold: link length fixed, and free", measured, "≤ 15 s", max(fixed, free) <= 15)
 
 
 def _large_files() -> Iterator[Row]:
@@ -70,4 +110,5 @@ def _large_files() -> Iterator[Row]:
 
 def rows() -> Iterator[Row]:
     yield from _beside_pylake()
+    yield from _torsional()
     yield from _large_files()

@@ -20,6 +20,9 @@ from .inverse import Inverse
 
 _TABLE_POINTS = 1500  # a cubic spline through this many is good to about 1e-10
 _MOST_HALVINGS = 2  # of the step between a torsional chain's forces
+# Forces solved together share a grid as wide as the weakest needs and as fine as the strongest needs. For a stiff
+# joint that is dear, so forces above this many knees are solved in bands, each this many times higher than the last.
+_FIRST_BAND, _BAND = 1000, 16
 _TAIL = 3  # Chebyshev coefficients that tell the size of those left out
 
 
@@ -36,7 +39,8 @@ def mean_cosine(joint: Joint) -> float:
 
 def knee(joint: Joint) -> float:
     """About the force at which the curve bends over. A curve is smooth in the position asinh(η / knee)."""
-    return 2 * min(1, 1 - mean_cosine(joint)) / (4 if joint.has_torsion else 1)
+    # Measured: these factors give the shortest Chebyshev series. Torsions stiffen a chain, and lower its knee.
+    return min(1, 1 - mean_cosine(joint)) * (0.5 if joint.has_torsion else 1 if joint.fixed_angle is None else 2)
 
 
 def has_closed_form(chain: Chain) -> bool:
@@ -46,11 +50,16 @@ def has_closed_form(chain: Chain) -> bool:
 
 def solve_at(joint: Joint, link: Link, eta: Array, tolerance: float, check: bool) -> tuple[Array, Array]:
     """γ at each positive force, and with `check` its estimated error."""
-    weights = link_weight.exact_weights(link, eta, derivatives=1)
-    jet, errors = solver.log_partition(joint, math.inf, weights, np.full(eta.size, tolerance), check)
-    if not (jet[0, 1] > 0).all():
+    gamma, errors = np.empty((2, eta.size))
+    bands = np.ceil(np.log(np.maximum(eta / (_FIRST_BAND * knee(joint)), 1)) / math.log(_BAND))
+    for band in np.unique(bands):
+        rows = bands == band
+        weights = link_weight.exact_weights(link, eta[rows], derivatives=1)
+        jet, errors[rows] = solver.log_partition(joint, math.inf, weights, np.full(rows.sum(), tolerance), check)
+        gamma[rows] = jet[0, 1]
+    if not (gamma > 0).all():
         raise ValueError(f"the solver does not converge for {Chain(joint, link)}")
-    return jet[0, 1], errors
+    return gamma, errors
 
 
 def even_spline(position: Array, values: Array, degree: int = 5) -> Callable[..., Array]:
@@ -72,7 +81,8 @@ def _by_polynomial(chain: Chain, eta: Array, tolerance: float, check: bool) -> t
     scale = knee(chain.joint)
     position = np.arcsinh(eta / scale)
     # Measured on worm-like and freely rotating chains: a digit takes this many points.
-    points, matrix = chebyshev.transform(math.ceil(-math.log10(tolerance) * (1.5 + position[-1] / 2)) + _TAIL)
+    per_digit = (2.2 if chain.joint.fixed_angle is None else 3.4) + position[-1] / 5
+    points, matrix = chebyshev.transform(math.ceil(-math.log10(tolerance) * per_digit) + _TAIL)
     nodes = scale * np.sinh(position[-1] * (points + 1) / 2)
     gamma, errors = solve_at(chain.joint, chain.link, nodes, tolerance, check)
     series = np.log(gamma / nodes) @ matrix
