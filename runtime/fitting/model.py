@@ -31,7 +31,9 @@ UNITS = {
 @lru_cache(maxsize=64)
 def _worm_like(decay: float) -> WormLike:
     """A worm-like joint has ⟨cos θ⟩ = exp(−ℓ/P), and that is the rigid freely jointed γ at the force s."""
-    return WormLike(fjc_rigid.force(math.exp(-max(decay, 1.001 / MAX_BENDING_STIFFNESS))))
+    decay = max(decay, 1.001 / MAX_BENDING_STIFFNESS)
+    # Above s = 20, γ is 1 − 1/s to rounding, which spares the search a root at each of its steps.
+    return WormLike(-1 / math.expm1(-decay) if decay < 0.05 else fjc_rigid.force(math.exp(-decay)))
 
 
 @lru_cache(maxsize=512)

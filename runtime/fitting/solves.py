@@ -33,7 +33,7 @@ def default_tolerance(joint: Joint) -> float:
 
 def mean_cosine(joint: Joint) -> float:
     """⟨cos θ⟩ of a joint at rest."""
-    theta, log_mass = bending_measure(joint)
+    theta, log_mass = bending_measure(joint, 0.0)  # asked as the solver asks, to share its cache
     return float(np.exp(log_mass) @ np.cos(theta))
 
 
