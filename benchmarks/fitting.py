@@ -87,7 +87,9 @@ def _torsional() -> Iterator[Row]:
         calls = (partial(ps.fit, extension, force, joint, link_length=length) for length in (0.154, None))
         fixed, free = seconds(*calls, repeats=1, cold=True)
         measured = f"{duration(fixed)} and {duration(free)}"
-        yield Row(f"{name} fit to 1.5 nN, cold: link length fixed, and free", measured, "≤ 15 s", max(fixed, free) <= 15)
+        yield Row(
+            f"{name} fit to 1.5 nN, cold: link length fixed, and free", measured, "≤ 15 s", max(fixed, free) <= 15
+        )
 
 
 def _large_files() -> Iterator[Row]:

@@ -12,10 +12,9 @@ from ..chain import Chain
 from .inverse import Inverse
 from .model import Model
 from .sketch import sketch
-from .solves import solve
+from .solves import default_tolerance, solve
 
 _KEPT_CURVES = 16
-_SMOOTH = 1e-7  # what differences need of a solved curve, whatever the fit's tolerance
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Guide:
     def _table(self, chain: Chain, top: float) -> tuple[Array, Array]:
         if not self.solved:
             return sketch(chain, top, self.model.joint_varies)
-        curve = solve(chain, top, _SMOOTH, check=False).curve
+        curve = solve(chain, top, default_tolerance(chain.joint), check=False).curve
         return curve.eta, curve.gamma
 
     def __call__(self, values: Mapping[str, float]) -> Inverse:

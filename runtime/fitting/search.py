@@ -33,6 +33,8 @@ _ROUGH, _SETTLED = 0.1, 1e-3
 _FIRST_TOLERANCE = 1e-4  # for a first correction, made where the search will not stay
 _MARGIN = 1.15  # the exact chain is solved this far past the force that the guide predicts
 _TRUSTED_DEFECT = 1e-2  # a sketch that is further off than this gives poor error bars
+_LATTICE_SLOPES = 1e-3  # about the relative error in the slopes of a sketch that interpolates between joints
+_TRUSTED_SLOPES = 0.2  # what that error may be magnified to; parameters then move by less than this share of theirs
 
 
 @dataclass(frozen=True)
@@ -148,19 +150,22 @@ def _settle(misfit: Misfit, guide: Guide, best: Optimum, tolerance: float) -> tu
         best = _descend(misfit, guide, best.point, _SETTLED)
         moved = model.parameters(best.point)
         # The correction changes about in proportion to the chain's numbers. After a short move it still holds.
-        if 3 * guide.defect * _change_of_shape(model, values, moved) <= tolerance:
-            if misfit.greatest_force(moved, guide(moved)) <= solved.curve.eta[-1]:
-                return best, solved
+        holds = 3 * guide.defect * _change_of_shape(model, values, moved) <= tolerance
+        if holds and misfit.greatest_force(moved, guide(moved)) <= solved.curve.eta[-1]:
+            return best, solved
     exact, solved = min(found, key=lambda each: each[0].cost)
     settled = best.converged and abs(found[-1][0].cost - found[-2][0].cost) <= max(exact.cost / misfit.size, floor)
     return dataclasses.replace(exact, converged=settled), solved
 
 
-def _sketch_suffices(model: Model, guide: Guide) -> bool:
+def _sketch_suffices(model: Model, guide: Guide, best: Optimum) -> bool:
     """Whether the sketch's slopes are good enough for the last steps and for the error bars."""
-    # A link's length and its joint nearly make up for each other, which magnifies any error in their slopes.
-    entangled = model.joint_varies and "link_length" in model.free
-    return isinstance(model.link, Rigid | Harmonic) and not entangled and guide.defect <= _TRUSTED_DEFECT
+    if not isinstance(model.link, Rigid | Harmonic) or guide.defect > _TRUSTED_DEFECT:
+        return False
+    # Parameters that nearly make up for each other magnify any error in their slopes.
+    columns = best.jacobian / np.maximum(np.linalg.norm(best.jacobian, axis=0), 1e-100)
+    independence = np.linalg.svd(columns, compute_uv=False)[-1]
+    return max(guide.defect, _LATTICE_SLOPES if model.joint_varies else 0) <= _TRUSTED_SLOPES * independence
 
 
 def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, Solved]:
@@ -173,10 +178,11 @@ def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, So
         best = min((_descend(short, guide, start, _ROUGH) for start in starts), key=lambda optimum: optimum.cost)
         best = _widen(short, guide, best)
         progress(2, 4)
-        if not guide.solved and not model.joint.has_torsion:
+        # Solves with torsion are too dear to descend on, unless the sketch has to interpolate between joints.
+        if not guide.solved and (model.joint_varies or not model.joint.has_torsion):
             values = model.parameters(best.point)
             guide.correct(values, _exact(short, guide, values, _FIRST_TOLERANCE, check=False).curve)
-            if not _sketch_suffices(model, guide):
+            if not _sketch_suffices(model, guide, best):
                 best = _descend(short, guide, best.point, _ROUGH)
                 guide = Guide(model, solved=True, headroom=guide.headroom)
         best = _descend(misfit, guide, best.point, _SETTLED)

@@ -25,8 +25,9 @@ _LAST_TORSIONAL_OCTAVE = 6  # dearer ones are extrapolated
 _PER_OCTAVE = 3
 _TABLE_STEP = 0.04  # in asinh(η / knee); a cubic spline is then smooth to 1e-7
 _LOADS = 200
-# The lattice's steps in ln(1 + bending stiffness) and in ln tan(θ/2). Cubics across them are good to about 1e-4.
+# The lattice's steps in ln(1 + s / _LIMP) and in ln tan(θ/2). Cubics across them are good to 1e-3 or better.
 _STIFFNESS_STEP, _ANGLE_STEP = 0.5, 0.25
+_LIMP = 0.25  # below this bending stiffness s, a curve changes in proportion to s
 _STENCIL = 4
 
 
@@ -75,10 +76,10 @@ def _scales(joint: Joint) -> tuple[float, float]:
 def _neighbours(joint: Joint) -> list[tuple[Joint, float]]:
     """The nearest joints of the lattice, with the weights that interpolate between them."""
     if isinstance(joint, WormLike):
-        place = math.log1p(joint.bending_stiffness) / _STIFFNESS_STEP
-        last = math.floor(math.log(MAX_BENDING_STIFFNESS) / _STIFFNESS_STEP)
+        place = math.log1p(joint.bending_stiffness / _LIMP) / _STIFFNESS_STEP
+        last = math.floor(math.log(MAX_BENDING_STIFFNESS / _LIMP) / _STIFFNESS_STEP)
         first = min(max(math.floor(place) - 1, 0), last + 1 - _STENCIL)
-        joints: list[Joint] = [WormLike(math.expm1((first + n) * _STIFFNESS_STEP)) for n in range(_STENCIL)]
+        joints: list[Joint] = [WormLike(_LIMP * math.expm1((first + n) * _STIFFNESS_STEP)) for n in range(_STENCIL)]
     else:
         place = math.log(math.tan((joint.fixed_angle or 0) / 2)) / _ANGLE_STEP
         first = math.floor(place) - 1
