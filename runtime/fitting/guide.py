@@ -25,6 +25,7 @@ class Guide:
     solved: bool
     headroom: float = 1.5  # how far past the greatest measured force a curve reaches
     defect: float = 0.0  # the largest relative error that the correction takes away
+    steps: int = 0  # that the search has taken on it
     _correction: Callable[[Array], Array] | None = None
     _curves: dict[tuple[Chain, float], Inverse] = field(default_factory=dict)
 

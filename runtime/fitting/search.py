@@ -25,7 +25,7 @@ from .solves import Solved, has_closed_form, solve
 _MOST_START_POINTS, _MOST_SEARCH_POINTS = 200, 2000  # longer curves are averaged down until the last few steps
 _STEP = 1e-5  # for differences; the guides are smooth to about 1e-10
 _MOST_STEPS = 120  # in one descent
-_MOST_SOLVED_STEPS = 12  # where each takes several solves of a transfer operator
+_MOST_SOLVED_STEPS = 60  # in all descents together, where each takes several solves of a transfer operator
 _MOST_ROUNDS = 4  # of solving and descending again, for each guide
 _MOST_WIDENINGS = 6  # of a curve that falls short of the data
 # A change in the cost that is small beside one point's share of it moves no parameter noticeably. These are shares.
@@ -34,7 +34,7 @@ _FIRST_TOLERANCE = 1e-4  # for a first correction, made where the search will no
 _MARGIN = 1.15  # the exact chain is solved this far past the force that the guide predicts
 _TRUSTED_DEFECT = 1e-2  # a sketch that is further off than this gives poor error bars
 _LATTICE_SLOPES = 1e-3  # about the relative error in the slopes of a sketch that interpolates between joints
-_TRUSTED_SLOPES = 0.2  # what that error may be magnified to; parameters then move by less than this share of theirs
+_TRUSTED_SLOPES = 0.06  # what that error may be magnified to: about the share of its error that a parameter moves
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,9 @@ def _descend(misfit: Misfit, guide: Guide, start: Array, share: float) -> Optimu
         ftol=share / misfit.size,
         xtol=1e-10,
         gtol=None,
-        max_nfev=_MOST_SOLVED_STEPS if dear else _MOST_STEPS,
+        max_nfev=max(_MOST_SOLVED_STEPS - guide.steps, 2) if dear else _MOST_STEPS,
     )
+    guide.steps += result.nfev
     return Optimum(result.x, result.fun * misfit.scale, result.jac * misfit.scale, result.status > 0)
 
 

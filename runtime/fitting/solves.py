@@ -120,4 +120,4 @@ def solve(chain: Chain, top: float, tolerance: float, check: bool = True) -> Sol
     if has_closed_form(chain):
         return Solved(Inverse(eta, np.asarray(chain.extension(eta))))
     gamma, errors = (_by_spline if chain.joint.has_torsion else _by_polynomial)(chain, eta, tolerance, check)
-    return Solved(Inverse(eta, gamma), float(errors.max()), float(eta[errors.argmax()]))
+    return Solved(Inverse(eta, gamma), float(errors.max()), float(eta[::-1][errors[::-1].argmax()]))
