@@ -124,12 +124,15 @@ class Model:
         """A coarse grid over the parameters that set the curve's shape."""
         length = self.thermal_energy / self.force_scale
         options = {
-            "link_length": length * np.array([3, 30] if self.joint.has_torsion else [3, 15, 75, 400]),
+            "link_length": length * np.array([3, 15, 40] if self.joint.has_torsion else [3, 15, 75, 400]),
             "stretch_modulus": self.force_scale * np.array([8, 100]),
             "persistence_length": length * np.array([3, 30, 300, 3000]),
             "angle": np.radians([25, 65]),
             "depth": np.array([getattr(self.link, "depth", 0)]),
         }
+        if self.joint.has_torsion:  # each angle takes rigid solves of its own, but a modulus costs nothing
+            options["angle"] = np.array([self.joint.fixed_angle or 0])
+            options["stretch_modulus"] = self.force_scale * np.array([1.5, 8, 100])
         relative = {"link_length", "persistence_length"} <= set(self.free)
         if relative:
             options["link_length"] = np.array([0.1, 1.0])

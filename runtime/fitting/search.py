@@ -174,6 +174,7 @@ def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, So
     with working("fitting") as progress:
         # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
         valleys = 1 if len(model.free) <= 4 and "link_length" in model.fixed else 2
+        valleys *= 3 if model.joint.has_torsion and not model.joint_varies else 1  # beside its solves, these are free
         starts = _starts(misfit.averaged(_MOST_START_POINTS), guide)[:valleys]
         progress(1, 4)
         best = min((_descend(short, guide, start, _ROUGH) for start in starts), key=lambda optimum: optimum.cost)

@@ -89,6 +89,14 @@ def test_a_plateau_that_no_chain_fits_ends_with_a_result_after_bounded_work(solv
     assert 3 < result.rms_residual < np.std(force) and sum(solved) < 10_000
 
 
+@pytest.mark.parametrize("modulus", [2000, 40_000])
+def test_a_torsional_fit_finds_the_right_valley_for_soft_links_and_stiff(modulus):
+    joint = ps.HinderedRotation(math.radians(66), "1.2*(1 - cos(phi)) + 2.6*(1 - cos(3*phi))")
+    result = ps.fit(*pull(joint, 0.154, modulus, 1500, 5, tolerance=1e-4), joint)
+    for name, value in {"contour_length": 500, "link_length": 0.154, "stretch_modulus": modulus}.items():
+        assert abs(result.parameters[name].value - value) < 4 * result.parameters[name].stderr < value
+
+
 @pytest.mark.parametrize("tolerance", [0, 1, math.nan, "fine"])
 def test_a_bad_tolerance_is_refused(tolerance):
     with pytest.raises(ValueError, match="tolerance"):
