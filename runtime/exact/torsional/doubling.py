@@ -6,7 +6,7 @@ a long chain, once found on the coarsest grid, needs only a few steps on each fi
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
 
@@ -19,28 +19,31 @@ from ..angles import Bend
 from ..problem import REFINEMENT, TooFine, Weights, chunks
 from ..refinement import refine
 from ..tolerance import TORSION_FLOORS, difference
+from . import dense_powers
 from .half_chain import MOST_DEGREES, Grid, HalfChain, join, scaled, torsion_moments
 
 _STRIDE = 4  # links between two looks at ln Z: two on each half, which steps over a zigzag
 _RESCALE_EVERY = 4  # strides; often enough that nothing overflows, and that derivatives do not cancel
 
 # First guesses of a resolution. A poor guess costs time alone, since the solver refines until two levels agree.
-_LEAST_DEGREES, _LEAST_BENDS = 8, 5
+_LEAST_DEGREES, _LEAST_BENDS = 4, 5
 _MOST_FIRST_DEGREES = 110  # leaves room for three finer levels
 _WIDEST_FADE = 4  # degrees
+_WHOLE_FADE = 12  # widths: four above the middle of the fade, and eight below
 _MOST_POINTS = 2e7  # of a bond's jet; a few such arrays are held at once
 _BATCH_POINTS, _BATCH_COLUMNS = 2**18, 36  # of the rows that march together, so that they stay in the cache
 
 # An estimate has settled when it stays put over the last fifth of the march, and at least two strides. One that still
 # creeps as 1/n, like a rod's, then has four times as far to go.
 _WINDOW, _LEAST_WINDOW, _CREEP = 5, 2, 4
+_LOOSEST = 3e-5  # a march that stopped sooner could miss a slow drift behind a quick one
 _UNSETTLED = 10  # the error of a march that runs out of work is known only to about this factor
 _ROUNDING = 1e-7  # below this, an error that has not fallen while the chain doubled is taken for rounding
 _FORGETTING = 1.25  # a margin on the length at which a chain's ends no longer feel each other
 _FAR = 6  # a chain this many times longer than a rough march need not be marched finely to know that
 # Under a slight force, γ is rebuilt from the compliance, which must then settle as far as γ would.
 _SLIGHT_FORCE, _COMPLIANCE_LENIENCE = 0.5, 100
-_AHEAD = 0.01  # a level that is not the last settles to this share of its change, which is about the next one's
+_AHEAD = 0.03  # a level that is not the last settles to this share of its change, which is about the next one's
 
 _WORK = 1.5e11  # operations for one force: three or four seconds
 _LEAST_STRIDES = 6  # that a level needs to judge its error
@@ -109,7 +112,8 @@ class _Doubling:
         # state and outgrows the truth. So the harmonics fade out, over a width that differs at each level: two
         # sharp cuts can agree on the same false answer.
         fade = min(1 + level / 2, _WIDEST_FADE)
-        size = 4 * math.ceil((fineness * degrees + 5 * fade) / 4)
+        # The fade is centred four widths below the top, and must leave the lowest degrees whole to rounding.
+        size = 4 * math.ceil(max(fineness * degrees + 5 * fade, _WHOLE_FADE * fade + 2) / 4)
         if size > MOST_DEGREES:
             raise TooFine
         bends = min(fineness * _LEAST_BENDS + size * self.bend.statistics()[1], size / 2 + 3)
@@ -130,12 +134,25 @@ class _Doubling:
             # widens with the level, so that two levels do not share their error.
             growth = np.array([self._found[row].value[0, 0] if level else 0.0 for row in part])
             negligible = np.nan_to_num(growth, posinf=0) + math.log(self.target) - level
-            chain = HalfChain(self.weights, part, grid, negligible)
-            strides = allowance * part.size / (2 * chain.operations)
-            if level > 1 and strides < min(_LEAST_STRIDES, self.n_links / _STRIDE):
-                raise TooFine
-            parts.append(self._march(chain, part, level, max(strides, _LEAST_STRIDES)))
+            parts.append(self._batch(part, level, grid, negligible, allowance * part.size))
         values, errors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        return values, errors
+
+    def _batch(self, rows: Indices, level: int, grid: Grid, negligible: Array, allowance: float) -> tuple[Array, Array]:
+        """March, but for no more work than squaring would take. Then square the rows that have not settled."""
+        chain = HalfChain(self.weights, rows, grid, negligible)
+        squaring = rows.size * dense_powers.operations(grid, chain.log_step.shape[:2])
+        may_square = squaring < allowance
+        strides = (min(squaring, allowance - squaring) if may_square else allowance) / (2 * chain.operations)
+        if level > 1 and not may_square and strides < min(_LEAST_STRIDES, self.n_links / _STRIDE):
+            raise TooFine
+        values, errors, settled = self._march(chain, rows, level, max(strides, _LEAST_STRIDES))
+        for n in np.flatnonzero(~settled & may_square):
+            one = slice(n, n + 1)
+            alone = HalfChain(self.weights, rows[one], grid, negligible[one])
+            values[..., one], errors[one] = dense_powers.solve(alone, self.n_links, self.target)
+            self._found[rows[n]] = replace(self._found[rows[n]], value=values[..., n])
+            self.work -= squaring / rows.size
         return values, errors
 
     def _from_end(self, chain: HalfChain) -> Iterator[tuple[int, _Look]]:
@@ -172,18 +189,20 @@ class _Doubling:
             middle[:, : each.middle.shape[1], : each.middle.shape[2], ..., row] = each.middle
         return middle if found else None
 
-    def _march(self, chain: HalfChain, rows: Indices, level: int, most_strides: float) -> tuple[Array, Array]:
-        """ln Z / N on this grid, and the error of stopping short of the whole chain."""
+    def _march(self, chain: HalfChain, rows: Indices, level: int, most_strides: float) -> tuple[Array, ...]:
+        """ln Z / N on this grid, the error of stopping short of the whole chain, and which rows have settled."""
         found = [self._found[row] for row in rows] if level else []
         middle = self._middle(chain, found)
         memory = np.array([each.memory for each in found])
         coarser = np.stack([each.value for each in found], axis=-1) if found else None
+        final = self.target / np.where(self.weights.force[rows] < _SLIGHT_FORCE, _COMPLIANCE_LENIENCE, 1)
+        final = np.minimum(final, _LOOSEST)
         values: list[Array] = []
         best, improved = np.full(rows.size, np.inf), np.zeros(rows.size)
         for strides, (value, half, whole) in enumerate(self._estimates(chain, middle)):
             self.work -= 2 * chain.operations
             if whole:
-                error = np.zeros(rows.size)
+                error, settled = np.zeros(rows.size), np.full(rows.size, True)
                 break
             values.append(value)
             window = max(_LEAST_WINDOW, strides // _WINDOW)
@@ -194,11 +213,11 @@ class _Doubling:
             drift = difference(earlier, np.tile(value, window), TORSION_FLOORS).reshape(window, -1).max(axis=0)
             # A half from a coarser grid drifts little at first, but for as long as its memory.
             error = drift * (_CREEP if middle is None else np.maximum(_CREEP, 2 * memory / window))
-            goal = self.target / np.where(self.weights.force[rows] < _SLIGHT_FORCE, _COMPLIANCE_LENIENCE, 1)
+            goal = final
             if coarser is not None:
-                goal = np.maximum(goal, _AHEAD * np.minimum(difference(coarser, value, TORSION_FLOORS), _AHEAD))
+                goal = np.maximum(goal, np.minimum(_AHEAD * difference(coarser, value, TORSION_FLOORS), _LOOSEST))
             elif self.check and self.n_links > _FAR * _STRIDE * strides:
-                goal = np.maximum(goal, _AHEAD * np.minimum(_unresolved(half), _AHEAD))
+                goal = np.maximum(goal, np.minimum(_AHEAD * _unresolved(half), _LOOSEST))
             improved, best = np.where(error < best, strides, improved), np.minimum(error, best)
             stalled = (error < _ROUNDING) & (strides > 2 * improved + _LEAST_STRIDES)
             settled = (error <= goal) | stalled | ~np.isfinite(value).all(axis=(0, 1))
@@ -213,7 +232,7 @@ class _Doubling:
         half = scaled(half, jets.exp(-jets.log(join(half, half)) / 2)) if usable.all() else half
         for n, row in enumerate(rows):
             self._found[row] = _Found(value[..., n], half[..., n] if usable.all() else None, memory[n])
-        return value, error
+        return value, error, settled
 
 
 def _unresolved(half: Array) -> Array:
