@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Array
 from ...numerics import jets
@@ -14,7 +15,7 @@ _USUAL_SQUARINGS = 20  # which cover a million links
 _COLUMNS = 32  # of the matrix that are worked out at once
 
 
-def _harmonics(shape: tuple[int, ...]) -> Array:
+def _harmonics(shape: tuple[int, ...]) -> NDArray[np.bool_]:
     """Which entries of a state are in use."""
     odd, degree, order = np.indices(shape)
     return (odd <= order) & (order <= degree)
@@ -26,7 +27,7 @@ def operations(grid: Grid, jet_shape: tuple[int, ...]) -> float:
     return 2 * size**3 * products * _USUAL_SQUARINGS + 8 * size * math.prod(jet_shape) * grid.points * grid.taper.size
 
 
-def _matrix(chain: HalfChain, used: Array) -> Array:
+def _matrix(chain: HalfChain, used: NDArray[np.bool_]) -> Array:
     """Of one torsion and one link, as [ε, δ, 1, row of the matrix, column]."""
     places, parts = np.argwhere(used), []
     for first in range(0, len(places), _COLUMNS):

@@ -11,32 +11,29 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from ...arrays import Array, Indices
 from ...numerics import jets
 from ..angles import Bend
-from ..problem import REFINEMENT, TooFine, Weights, chunks
+from ..problem import TooFine, Weights, chunks
 from ..refinement import refine
 from ..tolerance import TORSION_FLOORS, difference
 from . import dense_powers
-from .half_chain import MOST_DEGREES, Grid, HalfChain, join, scaled, torsion_moments
+from .half_chain import Grid, HalfChain, join, scaled
+from .resolution import grid_for
 
 _STRIDE = 4  # links between two looks at ln Z: two on each half, which steps over a zigzag
 _RESCALE_EVERY = 4  # strides; often enough that nothing overflows, and that derivatives do not cancel
 
-# First guesses of a resolution. A poor guess costs time alone, since the solver refines until two levels agree.
-_LEAST_DEGREES, _LEAST_BENDS = 4, 5
-_MOST_FIRST_DEGREES = 110  # leaves room for three finer levels
-_WIDEST_FADE = 4  # degrees
-_WHOLE_FADE = 12  # widths: four above the middle of the fade, and eight below
 _MOST_POINTS = 2e7  # of a bond's jet; a few such arrays are held at once
 _BATCH_POINTS, _BATCH_COLUMNS = 2**18, 36  # of the rows that march together, so that they stay in the cache
 
 # An estimate has settled when it stays put over the last fifth of the march, and at least two strides. One that still
 # creeps as 1/n, like a rod's, then has four times as far to go.
 _WINDOW, _LEAST_WINDOW, _CREEP = 5, 2, 4
-_LOOSEST = 3e-5  # a march that stopped sooner could miss a slow drift behind a quick one
+# A slow drift can hide behind a quick one. So no march stops at a large error, and one whose target is loose enough to
+# make it cheap goes a digit further than it claims.
+_LOOSEST, _MARGIN, _DEAR = 3e-5, 10, 1e-8
 _UNSETTLED = 10  # the error of a march that runs out of work is known only to about this factor
 _ROUNDING = 1e-7  # below this, an error that has not fallen while the chain doubled is taken for rounding
 _FORGETTING = 1.25  # a margin on the length at which a chain's ends no longer feel each other
@@ -95,36 +92,10 @@ class _Doubling:
     work: float
     _found: dict[int, _Found] = field(default_factory=dict)
 
-    def _sharpness(self, force: float) -> float:
-        """As `Bend.sharpness`, for a torsion whose wells may be too narrow to let the tilt take large steps."""
-        mean, spread = self.bend.statistics()
-        power = np.hypot(*torsion_moments(self.bend.joint)) ** 2
-        curvature = 4 * (power @ np.arange(power.size) ** 2) / (2 * power.sum() - 1)  # of a well, were it harmonic
-        step = math.sin(mean / 2) ** 2 / (1 + curvature) + spread**2 + 1e-100
-        wandering = min(math.sqrt(force * math.cos(mean / 2) / step), force * self.n_links / 2)
-        return max(self.bend.sharpness(force, self.n_links), force / 2 + wandering)
-
-    def _grid(self, force: float, level: int) -> Grid:
-        fineness, digits = REFINEMENT**level, -math.log(self.target)
-        degrees = min(_LEAST_DEGREES + math.sqrt(digits * self._sharpness(force)), _MOST_FIRST_DEGREES)
-        degrees = max(degrees, math.sqrt(digits * force / 2))  # what one bond needs
-        # Where the torsions keep the chain from its straightest state, the ringing of a sharp cut reaches that
-        # state and outgrows the truth. So the harmonics fade out, over a width that differs at each level: two
-        # sharp cuts can agree on the same false answer.
-        fade = min(1 + level / 2, _WIDEST_FADE)
-        # The fade is centred four widths below the top, and must leave the lowest degrees whole to rounding.
-        size = 4 * math.ceil(max(fineness * degrees + 5 * fade, _WHOLE_FADE * fade + 2) / 4)
-        if size > MOST_DEGREES:
-            raise TooFine
-        bends = min(fineness * _LEAST_BENDS + size * self.bend.statistics()[1], size / 2 + 3)
-        taper = ndtr((size - 4 * fade - np.arange(size)) / fade)
-        grid = Grid(self.bend.joint, taper, *self.bend.rule(math.ceil(bends)))
+    def __call__(self, rows: Indices, level: int) -> tuple[Array, Array]:
+        grid = grid_for(self.bend, self.n_links, self.weights.force[rows].max(), self.target, level)
         if grid.points * self.weights.jet_size > _MOST_POINTS:
             raise TooFine
-        return grid
-
-    def __call__(self, rows: Indices, level: int) -> tuple[Array, Array]:
-        grid = self._grid(self.weights.force[rows].max(), level)
         # The first level leaves most of the work to the finer ones.
         allowance = self.work / rows.size * (1 / 2 if level else 1 / 4)
         floats = self.weights.jet_size * max(grid.points, _BATCH_POINTS // _BATCH_COLUMNS)
@@ -146,8 +117,9 @@ class _Doubling:
         strides = (min(squaring, allowance - squaring) if may_square else allowance) / (2 * chain.operations)
         if level > 1 and not may_square and strides < min(_LEAST_STRIDES, self.n_links / _STRIDE):
             raise TooFine
-        values, errors, settled = self._march(chain, rows, level, max(strides, _LEAST_STRIDES))
-        for n in np.flatnonzero(~settled & may_square):
+        found = [self._found[row] for row in rows] if level else []
+        values, errors, settled = self._march(chain, rows, found, max(strides, _LEAST_STRIDES))
+        for n in np.flatnonzero(np.logical_not(settled) & may_square):
             one = slice(n, n + 1)
             alone = HalfChain(self.weights, rows[one], grid, negligible[one])
             values[..., one], errors[one] = dense_powers.solve(alone, self.n_links, self.target)
@@ -180,23 +152,23 @@ class _Doubling:
                 value = value + (end.log_scale + lasting) / self.n_links
             yield value, look.half, False
 
-    def _middle(self, chain: HalfChain, found: list[_Found]) -> Array | None:
-        """The coarser level's halves on this grid."""
-        middle = np.zeros_like(chain.start)
-        for row, each in enumerate(found):
-            if each.middle is None:
-                return None
-            middle[:, : each.middle.shape[1], : each.middle.shape[2], ..., row] = each.middle
-        return middle if found else None
+    def _goal(self, rows: Indices, coarser: Array | None, value: Array, half: Array, strides: int) -> Array:
+        """How far each row must settle. There is no use in going far below the error of the grid."""
+        goal = self.target / np.where(self.weights.force[rows] < _SLIGHT_FORCE, _COMPLIANCE_LENIENCE, self._margin)
+        if coarser is not None:
+            goal = np.maximum(goal, _AHEAD * difference(coarser, value, TORSION_FLOORS))
+        elif self.check and self.n_links > _FAR * _STRIDE * strides:
+            goal = np.maximum(goal, _AHEAD * _unresolved(half))
+        return np.minimum(goal, _LOOSEST)
 
-    def _march(self, chain: HalfChain, rows: Indices, level: int, most_strides: float) -> tuple[Array, ...]:
+    @property
+    def _margin(self) -> float:
+        return min(max(self.target / _DEAR, 1), _MARGIN)
+
+    def _march(self, chain: HalfChain, rows: Indices, found: list[_Found], most_strides: float) -> tuple[Array, ...]:
         """ln Z / N on this grid, the error of stopping short of the whole chain, and which rows have settled."""
-        found = [self._found[row] for row in rows] if level else []
-        middle = self._middle(chain, found)
-        memory = np.array([each.memory for each in found])
+        middle, memory = _middle(chain, found), np.array([each.memory for each in found])
         coarser = np.stack([each.value for each in found], axis=-1) if found else None
-        final = self.target / np.where(self.weights.force[rows] < _SLIGHT_FORCE, _COMPLIANCE_LENIENCE, 1)
-        final = np.minimum(final, _LOOSEST)
         values: list[Array] = []
         best, improved = np.full(rows.size, np.inf), np.zeros(rows.size)
         for strides, (value, half, whole) in enumerate(self._estimates(chain, middle)):
@@ -213,26 +185,37 @@ class _Doubling:
             drift = difference(earlier, np.tile(value, window), TORSION_FLOORS).reshape(window, -1).max(axis=0)
             # A half from a coarser grid drifts little at first, but for as long as its memory.
             error = drift * (_CREEP if middle is None else np.maximum(_CREEP, 2 * memory / window))
-            goal = final
-            if coarser is not None:
-                goal = np.maximum(goal, np.minimum(_AHEAD * difference(coarser, value, TORSION_FLOORS), _LOOSEST))
-            elif self.check and self.n_links > _FAR * _STRIDE * strides:
-                goal = np.maximum(goal, np.minimum(_AHEAD * _unresolved(half), _LOOSEST))
             improved, best = np.where(error < best, strides, improved), np.minimum(error, best)
             stalled = (error < _ROUNDING) & (strides > 2 * improved + _LEAST_STRIDES)
-            settled = (error <= goal) | stalled | ~np.isfinite(value).all(axis=(0, 1))
+            failed = ~np.isfinite(value).all(axis=(0, 1))
+            settled = (error <= self._goal(rows, coarser, value, half, strides)) | stalled | failed
             if settled.all() or strides >= most_strides:
-                error = np.where(settled, error, _UNSETTLED * error)
+                error = error * np.where(settled, self._margin, _UNSETTLED)
                 break
+            if middle is not None and _STRIDE * strides > self.n_links / 2:
+                # The chain remembers more than the coarser grid showed, and its ends may feel each other.
+                forgotten = [replace(each, middle=None) for each in found]
+                return self._march(chain, rows, forgotten, max(most_strides - strides, _LEAST_STRIDES))
         if middle is None:
             # The error fell from about one, at a steady rate.
             memory = _STRIDE * (strides + 1) / -np.log(np.clip(error, 1e-16, 0.5))
-        forgets = (memory * _FORGETTING * -math.log(self.target) <= self.n_links) & (not whole)
-        usable = forgets & np.isfinite(value).all(axis=(0, 1))
-        half = scaled(half, jets.exp(-jets.log(join(half, half)) / 2)) if usable.all() else half
+        forgets = not whole and (memory * _FORGETTING * -math.log(self.target) <= self.n_links).all()
+        usable = forgets and np.isfinite(value).all()
+        if usable:
+            half = scaled(half, jets.exp(-jets.log(join(half, half)) / 2))
         for n, row in enumerate(rows):
-            self._found[row] = _Found(value[..., n], half[..., n] if usable.all() else None, memory[n])
+            self._found[row] = _Found(value[..., n], half[..., n] if usable else None, memory[n])
         return value, error, settled
+
+
+def _middle(chain: HalfChain, found: list[_Found]) -> Array | None:
+    """The coarser level's halves on this grid, if every row has one."""
+    middle = np.zeros_like(chain.start)
+    for row, each in enumerate(found):
+        if each.middle is None:
+            return None
+        middle[:, : each.middle.shape[1], : each.middle.shape[2], ..., row] = each.middle
+    return middle if found else None
 
 
 def _unresolved(half: Array) -> Array:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import polystretch as ps
 from polystretch.exact import link_weight, solver
 from polystretch.exact.axial import rayleigh_ritz
-from polystretch.exact.torsional import doubling, march
+from polystretch.exact.torsional import march, resolution
 
 
 def link_of(kappa):
@@ -139,7 +139,7 @@ def test_compliance_at_rest_is_the_mean_square_size(angle, n_links):
 
 
 def test_a_solver_that_runs_out_of_resolution_says_so(monkeypatch):
-    monkeypatch.setattr(doubling, "MOST_DEGREES", 48)
+    monkeypatch.setattr(resolution, "MOST_DEGREES", 48)
     with pytest.warns(ps.AccuracyWarning, match="not its tolerance of 1e-08"):
         ps.Chain(HINDERED, n_links=777).extension(7)
     monkeypatch.setattr(rayleigh_ritz, "_MOST_POLYNOMIALS", 10)
