@@ -81,7 +81,7 @@ def _torsional() -> Iterator[Row]:
     }
     for name, joint in joints.items():
         truth = {"link_length": 0.154, "stretch_modulus": 40_000, "contour_length": 200}
-        force = np.geomspace(5, 1500, 60)
+        force = np.geomspace(5, 1500, 30)
         extension = ps.PhysicalChain(joint, tolerance=1e-3, **truth).extension(force)
         force += np.random.default_rng(0).normal(0, 5, force.size)
         calls = (partial(ps.fit, extension, force, joint, link_length=length) for length in (0.154, None))

@@ -40,8 +40,8 @@ def _octave(joint: Joint, octave: int) -> Array:
         force = np.minimum(knee(joint) * np.sinh(span * np.arange(1, count + 1) / count), 2**octave)
     else:
         force = 2 ** (octave - np.arange(_PER_OCTAVE)[::-1] / _PER_OCTAVE)
-    try:
-        return np.array([force, solve_at(joint, Rigid(), force, max(default_tolerance(joint), 1e-6), False)[0]])
+    try:  # the exact chain corrects a sketch, so it can spare a digit
+        return np.array([force, solve_at(joint, Rigid(), force, 10 * default_tolerance(joint), False)[0]])
     except ValueError:
         if octave == _FIRST_OCTAVE:
             raise

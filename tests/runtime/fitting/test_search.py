@@ -116,18 +116,26 @@ def fit_command(folder, data, flags):
         (HINDERED, None, "--model hindered --angle 66 --torsion 1-cos(phi) --tolerance 1e-3"),
         (ps.CustomJoint("theta**2"), None, "--model custom --bending theta**2"),
         (FJC, ps.Morse(1, 30), "--link morse --depth 30"),
-        pytest.param(
-            ps.RotationalIsomeric(math.radians(68), np.radians([0, 120, -120]), [[1, 0.5, 0.5]] * 3),
-            None,
-            "--model ris --angle 68 --torsions 0,120,-120 --weights 1,.5,.5;1,.5,.5;1,.5,.5 --tolerance 1e-2",
-            marks=pytest.mark.slow,
-        ),
     ],
 )
 def test_the_command_fits_the_joints_and_links_that_its_flags_describe(tmp_path, joint, link, flags):
     data = pull(joint, 0.154, 10_000, 400, 1, link, tolerance=1e-3)
     (record,) = json.loads(fit_command(tmp_path, data, flags).stdout)
     for name, value in {"contour_length": 500, "link_length": 0.154, "stretch_modulus": 10_000}.items():
+        assert abs(record[name]["value"] - value) < 4 * record[name]["stderr"] < value
+
+
+@pytest.mark.slow
+def test_the_command_fits_polyethylene(tmp_path):
+    weights = [[1, 0.54, 0.54], [1, 0.54, 0.048], [1, 0.048, 0.54]]
+    joint = ps.RotationalIsomeric(math.radians(68), np.radians([0, 120, -120]), weights)
+    sizes = {"link_length": 0.154, "stretch_modulus": 40_000, "contour_length": 500}
+    force = np.append([8, 12, 16], np.geomspace(90, 1500, 20))  # the forces between are dear to solve
+    extension = ps.PhysicalChain(joint, tolerance=1e-3, **sizes).extension(force)
+    data = extension, force + np.random.default_rng(1).normal(0, 5, force.size)
+    flags = "--model ris --angle 68 --torsions 0,120,-120 --weights 1,.54,.54;1,.54,.048;1,.048,.54"
+    (record,) = json.loads(fit_command(tmp_path, data, flags).stdout)
+    for name, value in sizes.items():
         assert abs(record[name]["value"] - value) < 4 * record[name]["stderr"] < value
 
 
