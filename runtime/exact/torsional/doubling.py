@@ -25,6 +25,7 @@ from .resolution import grid_for
 _STRIDE = 4  # links between two looks at ln Z: two on each half, which steps over a zigzag
 _RESCALE_EVERY = 4  # strides; often enough that nothing overflows, and that derivatives do not cancel
 
+_LIKELY_GROWTH = 0.75  # of ln Z, as a share of a flat zigzag's
 _MOST_POINTS = 2e7  # of a bond's jet; a few such arrays are held at once
 _BATCH_POINTS, _BATCH_COLUMNS = 2**18, 36  # of the rows that march together, so that they stay in the cache
 
@@ -101,13 +102,22 @@ class _Doubling:
         floats = self.weights.jet_size * max(grid.points, _BATCH_POINTS // _BATCH_COLUMNS)
         parts = []
         for part in chunks(rows, floats, _BATCH_POINTS):
-            # A bond is negligible beside the growth per link, which is at least that of a chain at rest. The margin
-            # widens with the level, so that two levels do not share their error.
-            growth = np.array([self._found[row].value[0, 0] if level else 0.0 for row in part])
-            negligible = np.nan_to_num(growth, posinf=0) + math.log(self.target) - level
-            parts.append(self._batch(part, level, grid, negligible, allowance * part.size))
+            parts.append(self._batch(part, level, grid, self._negligible(part, level), allowance * part.size))
         values, errors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
         return values, errors
+
+    def _negligible(self, rows: Indices, level: int) -> Array:
+        """ln of a bond's weight that is lost beside the growth per link.
+
+        The margin widens with the level, so that two levels do not share their error.
+        """
+        if level:
+            growth = np.nan_to_num([self._found[row].value[0, 0] for row in rows], posinf=0, neginf=0)
+        else:
+            # No chain grows more slowly than one at rest. A first level that will be checked can risk a guess.
+            straight = self.weights.force[rows] * math.cos(self.bend.statistics()[0] / 2)
+            growth = self.check * _LIKELY_GROWTH * straight
+        return growth + math.log(self.target) - level
 
     def _batch(self, rows: Indices, level: int, grid: Grid, negligible: Array, allowance: float) -> tuple[Array, Array]:
         """March, but for no more work than squaring would take. Then square the rows that have not settled."""

@@ -77,7 +77,7 @@ def test_errors_are_honest_against_a_march_over_every_link(seed, monkeypatch):
 
 @pytest.mark.slow
 def test_a_slow_drift_behind_a_quick_one_is_within_the_error():
-    # The value is from marching over all 1,000 links.
+    # The value is from Arnoldi's method on another grid, and agrees with a march over all 1,000 links.
     joint = ps.HinderedRotation(
         1.06, "2.65*cos(phi) - 3.5*cos(2*phi) + 2.6*cos(3*phi) - 1.01*sin(phi) - 0.37*sin(2*phi)"
     )
