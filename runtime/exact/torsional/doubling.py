@@ -209,7 +209,7 @@ class _Doubling:
         if middle is None:
             # The error fell from about one, at a steady rate.
             memory = _STRIDE * (strides + 1) / -np.log(np.clip(error, 1e-16, 0.5))
-        forgets = not whole and (memory * _FORGETTING * -math.log(self.target) <= self.n_links).all()
+        forgets = not whole and (memory * _FORGETTING * math.log(self._margin / self.target) <= self.n_links).all()
         usable = forgets and np.isfinite(value).all()
         if usable:
             half = scaled(half, jets.exp(-jets.log(join(half, half)) / 2))
