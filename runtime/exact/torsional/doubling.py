@@ -117,7 +117,10 @@ class _Doubling:
             # No chain grows more slowly than one at rest. A first level that will be checked can risk a guess.
             straight = self.weights.force[rows] * math.cos(self.bend.statistics()[0] / 2)
             growth = self.check * _LIKELY_GROWTH * straight
-        return growth + math.log(self.target) - level
+        # An end link lacks half of a bond, so the force can pull it far from where the others lie. In a short chain,
+        # both ends reach every bond, and they also raise the growth.
+        ends = 0 if self.n_links == math.inf else 1 / 2 + 3 / self.n_links
+        return growth - ends * np.maximum(self.weights.force[rows] - growth, 0) + math.log(self.target) - level
 
     def _batch(self, rows: Indices, level: int, grid: Grid, negligible: Array, allowance: float) -> tuple[Array, Array]:
         """March, but for no more work than squaring would take. Then square the rows that have not settled."""

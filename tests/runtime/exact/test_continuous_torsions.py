@@ -102,6 +102,15 @@ def test_a_taut_zigzag_keeps_the_parity_of_its_length():
         assert found == pytest.approx(ps.Chain(ps.FreelyRotating(angle), n_links=n_links).extension(25), rel=1e-8)
 
 
+@pytest.mark.parametrize("degrees", [70, 110, 145])
+@pytest.mark.parametrize("n_links", [3, 4, 9, 200])
+def test_the_ends_of_a_taut_chain_may_leave_the_directions_of_its_middle(degrees, n_links):
+    angle = math.radians(degrees)
+    value, (error,) = solve(ps.HinderedRotation(angle, "0"), n_links, 70, 1e-5)
+    truth, _ = solve(ps.FreelyRotating(angle), n_links, 70, 1e-10)
+    assert difference(value, truth, TORSION_FLOORS) - 1e-9 < error < 1e-5
+
+
 def test_a_very_stiff_bend_is_a_fixed_angle():
     stiff = ps.CustomJoint(f"1e7*(theta - {HINDERED.angle})**2", HINDERED.torsion)
     found, expected = (ps.Chain(joint, n_links=1000).extension([1, 12]) for joint in (stiff, HINDERED))
