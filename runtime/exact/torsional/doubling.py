@@ -92,9 +92,10 @@ class _Doubling:
     check: bool
     work: float
     _found: dict[int, _Found] = field(default_factory=dict)
+    _failures: int = 0
 
     def __call__(self, rows: Indices, level: int) -> tuple[Array, Array]:
-        grid = grid_for(self.bend, self.n_links, self.weights.force[rows].max(), self.target, level)
+        grid = grid_for(self.bend, self.n_links, self.weights.force[rows].max(), self.target, level, self._failures)
         if grid.points * self.weights.jet_size > _MOST_POINTS:
             raise TooFine
         # The first level leaves most of the work to the finer ones.
@@ -104,6 +105,7 @@ class _Doubling:
         for part in chunks(rows, floats, _BATCH_POINTS):
             parts.append(self._batch(part, level, grid, self._negligible(part, level), allowance * part.size))
         values, errors = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        self._failures += not np.isfinite(values).all()
         return values, errors
 
     def _negligible(self, rows: Indices, level: int) -> Array:

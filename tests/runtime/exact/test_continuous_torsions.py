@@ -111,6 +111,14 @@ def test_the_ends_of_a_taut_chain_may_leave_the_directions_of_its_middle(degrees
     assert difference(value, truth, TORSION_FLOORS) - 1e-9 < error < 1e-5
 
 
+@pytest.mark.slow
+def test_a_curled_chain_with_a_small_angle_shows_no_false_state():
+    # Cis is favoured by 12 kT. Under a narrow fade, a false state takes over within a hundred links.
+    joint = ps.HinderedRotation(0.44, "2.31*cos(phi) - 2.23*cos(2*phi) + 3.91*cos(3*phi)")
+    long, longer, endless = (ps.Chain(joint, n_links=n).extension(31.5) for n in (400, 1000, math.inf))
+    assert longer == pytest.approx(endless + 0.4 * (long - endless), rel=2e-5)
+
+
 def test_a_very_stiff_bend_is_a_fixed_angle():
     stiff = ps.CustomJoint(f"1e7*(theta - {HINDERED.angle})**2", HINDERED.torsion)
     found, expected = (ps.Chain(joint, n_links=1000).extension([1, 12]) for joint in (stiff, HINDERED))
