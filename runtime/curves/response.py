@@ -14,8 +14,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
 from ..arrays import Array
+from ..exact.tolerance import Tolerance
 from ..numerics import chebyshev
 from ..numerics.quadrature import gauss
+from .local_table import LocalTable, usual_nodes
 
 # The power of η that each quantity starts with. It is divided out before interpolating.
 POWERS = np.array([2, 1, 0])[:, None, None]
@@ -139,16 +141,29 @@ class Response:
         return round(12 - 3 * math.log10(self._table_target(np.zeros(1))[0]))
 
     @property
+    def _uneven(self) -> bool:
+        return isinstance(self.tolerance, Tolerance) and self.tolerance.uneven
+
+    @property
     def most_direct(self) -> int:
         """Above this many forces, a table is cheaper than solving at each."""
-        return 2 * self._nodes + 4
+        return usual_nodes(self.tolerance(np.zeros(1))[0]) if self._uneven else 2 * self._nodes + 4
 
     def table(self, top: float, bottom: float = 0.0) -> Table:
         """An interpolant between these forces, as accurate as the solver."""
-        if (table := self._tables.get((bottom, top))) is not None:
-            return table
-        scale = 8 * self.linear_range
+        if (bottom, top) not in self._tables:
+            if len(self._tables) >= _KEPT_TABLES:
+                self._tables.clear()
+            forces = [bottom, *(step for step in self.steps if bottom < step < top), top]
+            build = self._local_table if self._uneven else self._chebyshev_table
+            self._tables[bottom, top] = build(forces, 8 * self.linear_range)
+        return self._tables[bottom, top]
 
+    def _local_table(self, forces: list[float], scale: float) -> Table:
+        polynomials = LocalTable(self.direct, self.term_sizes, scale).build(forces, self.tolerance)
+        return Table(scale, polynomials, polynomials.excess, self.term_sizes)
+
+    def _chebyshev_table(self, forces: list[float], scale: float) -> Table:
         def sample(position: Array) -> tuple[Array, Array, float]:
             eta = scale * np.sinh(position)
             values, errors = self.direct(eta)
@@ -158,19 +173,17 @@ class Response:
             allowed = np.broadcast_to((target * _LENIENCE * size)[:, None], values.shape[:2])
             return values.reshape(-1, eta.size), allowed.ravel(), errors.max() / target
 
-        edges = np.arcsinh(np.array([bottom, *(step for step in self.steps if bottom < step < top), top]) / scale)
+        edges = np.arcsinh(np.array(forces) / scale)
         # One panel holds about this much of a curve, so splitting to it at once spares solves that would be dropped.
         edges = np.unique([x for a, b in pairwise(edges) for x in np.linspace(a, b, 2 + int((b - a) / _PANEL_WIDTH))])
         polynomials = chebyshev.interpolate(sample, list(edges), self._nodes)
-        if len(self._tables) >= _KEPT_TABLES:
-            self._tables.clear()
         targets = self._table_target(scale * np.sinh((polynomials.edges[1:] + polynomials.edges[:-1]) / 2))
-        table = Table(scale, polynomials, polynomials.excess * targets, self.term_sizes)
-        self._tables[bottom, top] = table
-        return table
+        return Table(scale, polynomials, polynomials.excess * targets, self.term_sizes)
 
     def __call__(self, eta: Array) -> tuple[Array, Array]:
         with np.errstate(under="ignore"):
             if eta.size > self.most_direct and eta.max() > max(eta.min(), 1e-9):
-                return self.table(float(eta.max()))(eta)
+                # Forces that are not asked for may be the dearest of all.
+                skip_low = self._uneven and eta.min() > 8 * self.linear_range and eta.max() > 1.001 * eta.min()
+                return self.table(float(eta.max()), float(eta.min()) if skip_low else 0.0)(eta)
             return self.direct(eta)

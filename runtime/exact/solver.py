@@ -15,7 +15,7 @@ from .angles import Bend
 from .axial import rayleigh_ritz
 from .problem import TooFine, Weights
 from .refinement import refine
-from .torsional import doubling, march
+from .torsional import doubling, isomers
 
 
 def _solve_group(
@@ -33,7 +33,7 @@ def _solve_group(
     if not joint.has_torsion or n_links == 2:
         return run(rayleigh_ritz.solve, bend, n_links)
     if isinstance(joint, RotationalIsomeric):
-        return march.solve(weights, rows, bend, n_links, target, check)
+        return isomers.solve(weights, rows, joint, n_links, target, check)
     return doubling.solve(weights, rows, bend, n_links, target, check)
 
 

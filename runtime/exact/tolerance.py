@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models import checks
-from ..models.joints import Joint
+from ..models.joints import Joint, RotationalIsomeric
 
 _TIGHTEST, _LOOSEST = 1e-12, 1e-2  # that a user may ask for
 _WITHOUT_TORSION, _WITH_TORSION, _TAUT_WITH_TORSION = 1e-10, 1e-8, 1e-5
@@ -48,6 +48,11 @@ class Tolerance:
         """The forces at which it changes."""
         return (_TAUT,) if self.joint.has_torsion and self.asked is None else ()
 
+    @property
+    def uneven(self) -> bool:
+        """Whether the solver may miss it by far at some forces, and meet it at the next."""
+        return isinstance(self.joint, RotationalIsomeric)
+
 
 def difference(first: Array, second: Array, floors: Array = FLOORS) -> Array:
     """The relative difference of two jets of ln Z / N, for each entry of their last axis."""
@@ -55,3 +60,8 @@ def difference(first: Array, second: Array, floors: Array = FLOORS) -> Array:
     size = np.abs(second).sum(axis=0) + floors[:columns, None]
     gap = np.abs(first - second).sum(axis=0) / (size * _LENIENCE[:columns, None])
     return np.nan_to_num(gap.max(axis=0), nan=np.inf, posinf=np.inf)
+
+
+def torsion_difference(first: Array, second: Array) -> float:
+    """The same for one row of a chain with torsions."""
+    return float(difference(first, second, TORSION_FLOORS)[0])

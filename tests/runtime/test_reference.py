@@ -2,13 +2,14 @@
 
 import json
 import math
+import warnings
 
 import pytest
 from common import ROOT
 
 import polystretch as ps
 
-FILES = [ROOT / "tests/data" / name for name in ("reference.jsonl", "links.jsonl")]
+FILES = [ROOT / "tests/data" / name for name in ("reference.jsonl", "links.jsonl", "backbones.jsonl")]
 ROWS = [json.loads(line) for file in FILES for line in file.read_text().splitlines()]
 
 
@@ -21,5 +22,8 @@ def model(description):
 def test_reference_row(row):
     chain = ps.Chain(model(row["joint"]), model(row["link"]), math.inf if row["n_links"] == "inf" else row["n_links"])
     curve = chain if row["order"] is None else chain.asymptotic(row["order"])
-    answer = getattr(curve, row["quantity"])(row["eta"])
+    with warnings.catch_warnings():
+        if row["joint"]["type"] == "RotationalIsomeric" and row["rtol"] > 1e-8:
+            warnings.filterwarnings("ignore", ".*not its tolerance", ps.AccuracyWarning)  # nor is the row known so well
+        answer = getattr(curve, row["quantity"])(row["eta"])
     assert abs(answer - row["value"]) <= row["rtol"] * abs(row["value"]) + row["atol"]

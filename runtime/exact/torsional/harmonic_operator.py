@@ -6,18 +6,22 @@ chain is straightest, so the operator is well scaled.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
 from ...arrays import Array, Indices
 from ...models.joints import Joint, RotationalIsomeric
 from ...numerics import jets
-from ...numerics.spherical_harmonics import harmonics
+from ...numerics.spherical_harmonics import Harmonics, harmonics
 from ..angles import torsion_measure
 from ..problem import Weights
 
+_LARGEST_KEPT = 80  # every force climbs through the same small grids, which take little memory
+_small_harmonics = cache(Harmonics)
 
-def _isomer_weights(joint: Joint) -> Array:
+
+def isomer_weights(joint: Joint) -> Array:
     """The statistical weights, over their rate of growth."""
     if not isinstance(joint, RotationalIsomeric):
         return np.ones((1, 1))
@@ -31,7 +35,7 @@ def log_z_at_rest(joint: Joint, n_links: float) -> float:
     """ln Z(0) / N, as the operator counts it."""
     if n_links == math.inf:
         return 0.0
-    return math.log(np.linalg.matrix_power(_isomer_weights(joint), int(n_links) - 2)[0].sum()) / n_links
+    return math.log(np.linalg.matrix_power(isomer_weights(joint), int(n_links) - 2)[0].sum()) / n_links
 
 
 def _torsion_phases(joint: Joint, size: int) -> Array:
@@ -51,9 +55,9 @@ class Operator:
     """
 
     def __init__(self, weights: Weights, rows: Indices, joint: Joint, taper: Array, rule: tuple[Array, Array]):
-        self._sphere = sphere = harmonics(taper.size)
+        self._sphere = sphere = (_small_harmonics if taper.size <= _LARGEST_KEPT else harmonics)(taper.size)
         angles, log_mass = rule
-        self._isomers = _isomer_weights(joint)
+        self._isomers = isomer_weights(joint)
         self._twist = _torsion_phases(joint, taper.size)[:, None, None] * taper[:, None, None]
         self._shifts = np.exp(1j * angles[:, None] * np.arange(taper.size))
 

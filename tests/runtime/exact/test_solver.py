@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polystretch as ps
-from polystretch.exact import link_weight, solver
 from polystretch.exact.axial import rayleigh_ritz
-from polystretch.exact.torsional import march, resolution
+from polystretch.exact.torsional import resolution
 
 
 def link_of(kappa):
@@ -108,19 +107,6 @@ def test_a_chain_that_cannot_straighten_shows_no_false_state():
     joint = ps.HinderedRotation(math.radians(110), "3*cos(phi) + sin(phi)")
     short, longer, long = (n * ps.Chain(joint, n_links=n).extension(30) for n in (29, 53, 101))
     assert long == pytest.approx(longer + 2 * (longer - short), rel=1e-3)
-
-
-@pytest.mark.parametrize(("eta", "n_links"), [(0.1, 3001), (0.7, 1500), (12, 150)])
-def test_extrapolating_and_leaping_equal_marching_to_the_end(eta, n_links, monkeypatch):
-    def solve():
-        forces = np.array([eta])
-        weights, tolerance = link_weight.exact_weights(ps.Rigid(), forces, 1), np.array([1e-8])
-        return solver.log_partition(POLYETHYLENE, n_links, weights, tolerance)[0].ravel()
-
-    quick = solve()
-    monkeypatch.setattr(march.Tail, "strides", lambda *_: [])
-    monkeypatch.setattr(march.Torsional, "_degrees", lambda *_: 30 + 8 * eta)
-    assert quick == pytest.approx(solve(), rel=1e-8)
 
 
 @pytest.mark.parametrize("joint", FIVE_MODELS[1:], ids=name_of)

@@ -1,0 +1,13 @@
+"""What the methods for long isomeric chains give."""
+
+from dataclasses import dataclass
+
+from ...arrays import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """ln Z / N of one row, as a jet [ε, δ, 1], and its relative error."""
+
+    value: Array
+    error: float

@@ -1,0 +1,43 @@
+"""The limit of ln Z / N on finer and finer grids.
+
+A grid that cannot resolve the chain's axis confines it, which costs a zero-point energy that falls as 1/degrees².
+Once the grid resolves it, the error falls much faster.
+"""
+
+import math
+
+from ...arrays import Array
+from ..tolerance import torsion_difference
+from .estimate import Estimate
+
+_SAFETY = 2.5  # as 1/degrees², the error is 1.8 times the gap from the grid before; it can fall a little slower
+_DOUBT = 1 / 3  # of an extrapolation, since the power is 2 only roughly: polyethylene's runs from 1.7 to 2.2
+# A finite chain's axis has a width of its own, which the grids approach, so it has less far to go.
+_FINITE_SHARE, _FINITE_DOUBT, _AS_IF_ENDLESS = 0.65, 0.6, 20_000
+
+
+def error(coarse: Array, fine: Array) -> float:
+    """The error of the value on the finer of two neighbouring grids."""
+    return _SAFETY * torsion_difference(coarse, fine)
+
+
+def limit(found: dict[int, Estimate], n_links: float) -> Estimate:
+    """From the values on neighbouring grids, by their degrees: the last one, or its extrapolation if that is surer."""
+    degrees, estimates = list(found), list(found.values())
+    last = estimates[-1]
+    if len(found) < 2:
+        return Estimate(last.value, math.inf)
+    plain = Estimate(last.value, last.error + error(estimates[-2].value, last.value))
+    if len(found) < 4:
+        return plain
+
+    share, doubt = (1, _DOUBT) if n_links > _AS_IF_ENDLESS else (_FINITE_SHARE, _FINITE_DOUBT)
+
+    def extrapolated(n: int) -> Array:
+        """From grids two apart, since the error does not fall quite smoothly."""
+        gain = estimates[n].value - estimates[n - 2].value
+        return estimates[n].value + share * gain / ((degrees[n] / degrees[n - 2]) ** 2 - 1)
+
+    value = extrapolated(-1)
+    spread = doubt * torsion_difference(last.value, value) + torsion_difference(extrapolated(-2), value)
+    return min(plain, Estimate(value, last.error + spread), key=lambda estimate: estimate.error)

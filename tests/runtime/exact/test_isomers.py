@@ -1,0 +1,153 @@
+"""Long isomeric chains, against sampling with resampling, plain marching, and the exact chain on a lattice."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from common import CARBON, CHIRAL, POLYETHYLENE
+from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
+
+import polystretch as ps
+from polystretch.exact import link_weight, solver
+from polystretch.exact.torsional import isomers
+
+TETRAHEDRAL = ps.RotationalIsomeric(math.acos(1 / 3), POLYETHYLENE.torsions, POLYETHYLENE.weights)
+FLORY = ps.RotationalIsomeric(CARBON, np.radians([0, 112.5, -112.5]), POLYETHYLENE.weights)
+HELICAL = ps.RotationalIsomeric(CARBON, [0.1, 2.0, -2.1], [[0.05, 1, 0.1], [1, 0.02, 0.01], [0.1, 0.01, 0.02]])
+
+
+def solved(joint, n_links, eta, tolerance):
+    """γ of rigid links, and its estimated error."""
+    weights = link_weight.exact_weights(ps.Rigid(), np.array([float(eta)]))
+    jet, errors = solver.log_partition(joint, n_links, weights, np.array([tolerance]))
+    return jet[0, 1, 0], errors[0]
+
+
+def rotations(joint):
+    """Each takes the force into the next link's frame, whose z is the link."""
+    return [Rotation.from_euler("zy", [math.pi + phi, joint.angle]).as_matrix() for phi in joint.torsions]
+
+
+def resampled_extension(joint, n_links, eta, walkers, seed):
+    """Population Monte Carlo: every walker tries every isomer, and the population is thinned back."""
+    rng, turns, table = np.random.default_rng(seed), np.array(rotations(joint)), np.array(joint.weights)
+    first = rng.normal(size=(walkers, 3))
+    first /= np.linalg.norm(first, axis=1)[:, None]
+    force, last = first @ turns[0].T, np.zeros(walkers, int)
+    length = first[:, 2] + force[:, 2]
+    weight = np.exp(eta * length)
+    for _ in range(n_links - 2):
+        ahead = (force @ turns.reshape(-1, 3).T).reshape(walkers, -1, 3)
+        sums = np.cumsum(weight[:, None] * table[last] * np.exp(eta * ahead[..., 2]))
+        parent, last = np.divmod(np.searchsorted(sums, (np.arange(walkers) + rng.random()) * sums[-1] / walkers), 3)
+        force, weight = ahead[parent, last], np.ones(walkers)
+        length = length[parent] + force[:, 2]
+    return length.mean() / n_links
+
+
+def sampled(joint, n_links, eta, walkers, runs=8):
+    found = [resampled_extension(joint, n_links, eta, walkers, seed) for seed in range(runs)]
+    return np.mean(found), np.std(found, ddof=1) / math.sqrt(runs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("joint", "eta"), [(POLYETHYLENE, 1.5), (POLYETHYLENE, 3), (FLORY, 2), (CHIRAL, 2)])
+def test_error_estimates_are_honest_against_sampling_with_resampling(joint, eta):
+    expected, noise = sampled(joint, 400, eta, 20_000)
+    found, error = solved(joint, 400, eta, 1e-3)
+    assert noise < 1e-3
+    assert abs(found - expected) <= error * expected + 3.5 * noise
+
+
+@pytest.mark.slow
+def test_endless_polyethylene_is_what_each_further_link_adds_to_a_sampled_chain():
+    (short, noise), (long, more) = (sampled(POLYETHYLENE, n, 2.5, 15_000) for n in (500, 1500))
+    found, error = solved(POLYETHYLENE, math.inf, 2.5, 1e-3)
+    assert abs(found - (3 * long - short) / 2) <= error + 3.5 * math.hypot(3 * more, noise) / 2
+
+
+def lattice_rate(joint, eta):
+    """On a lattice, the endless chain takes the direction of the force that gives the largest eigenvalue."""
+    turns, frames, edges = rotations(joint), [np.eye(3)], []
+    for source, frame in enumerate(frames):
+        for isomer, turn in enumerate(turns):
+            same = [n for n, other in enumerate(frames) if np.allclose(other, turn @ frame)]
+            frames += [] if same else [turn @ frame]
+            edges.append((source, isomer, same[0] if same else len(frames) - 1))
+    steps = np.zeros((len(frames), 3, len(frames), 3))
+    for source, isomer, target in edges:
+        steps[target, isomer, source] = np.array(joint.weights)[:, isomer]
+
+    def rate(direction):
+        weight = np.exp(eta * np.array(frames)[:, 2] @ direction / np.linalg.norm(direction))
+        return math.log(
+            np.linalg.eigvals((steps * weight[:, None, None, None]).reshape(3 * len(frames), -1)).real.max()
+        )
+
+    best = min(minimize(lambda x: -rate(x), start).fun for start in np.random.default_rng(0).normal(size=(3, 3)))
+    return -best - math.log(np.linalg.eigvals(joint.weights).real.max())
+
+
+@pytest.mark.parametrize(("eta", "tolerance"), [(0.5, 1e-3), (1.6, 1e-3), (3, 1e-8)])
+def test_the_endless_tetrahedral_chain_takes_the_best_direction_of_its_lattice(eta, tolerance):
+    found = -ps.Chain(TETRAHEDRAL, tolerance=tolerance).free_energy(eta)
+    assert found == pytest.approx(lattice_rate(TETRAHEDRAL, eta), rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("joint", "n_links", "eta", "tolerance"),
+    [
+        (POLYETHYLENE, 2100, 0.1, 1e-8),
+        (POLYETHYLENE, 500, 2.5, 1e-3),
+        (FLORY, 101, 12, 1e-5),
+        (TETRAHEDRAL, 300, 4, 1e-3),
+        (HELICAL, 200, 8, 1e-3),
+    ],
+)
+def test_leaps_and_limits_equal_marching_to_the_end(joint, n_links, eta, tolerance):
+    found, error = solved(joint, n_links, eta, tolerance)
+    weights = link_weight.exact_weights(ps.Rigid(), np.array([float(eta)]), 1)
+    marched = (
+        isomers.March(weights, np.arange(1), joint, 20 if eta < 1 else 72 if eta < 5 else 100).log_z(n_links)[0, 1, 0]
+        / n_links
+    )
+    assert abs(found / marched - 1) <= max(error, 1e-11) <= tolerance
+
+
+def test_a_helix_whose_kinks_never_return_exactly_is_not_taken_for_a_rod():
+    long, endless = (ps.Chain(HELICAL, n_links=n, tolerance=1e-3).free_energy(0.3) for n in (1000, math.inf))
+    assert endless < long
+
+
+def test_a_coil_that_the_helix_hardly_enters_still_wins():
+    rare = ps.RotationalIsomeric(CARBON, [0, 1.0, -1.3], [[1, 1e-9, 0], [1e-9, 0.9, 0.9], [0, 0.9, 0.9]])
+    coil = ps.RotationalIsomeric(CARBON, [1.0, -1.3], [[1, 1], [1, 1]])
+    found, expected = (ps.Chain(joint, tolerance=1e-3).extension(1.5) for joint in (rare, coil))
+    assert found == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_loose_curve_never_warns_and_keeps_its_good_values_good():
+    eta = np.append(np.linspace(0, 75, 197), [3, 4, 5])
+    curve = ps.Chain(POLYETHYLENE, ps.Harmonic(1500), tolerance=1e-3).extension(eta)
+    assert curve[-3:] == pytest.approx([0.78890589, 0.81216832, 0.82327376], rel=3e-4)
+    assert (np.diff(curve[:-3]) > 0).all()
+
+
+@pytest.mark.slow
+def test_poor_values_at_moderate_force_do_not_spoil_a_table_above():
+    chain, eta = ps.Chain(POLYETHYLENE), np.linspace(2, 12, 201)
+    with pytest.warns(ps.AccuracyWarning):
+        curve = chain.extension(eta)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ps.AccuracyWarning)
+        assert curve[40::4] == pytest.approx([chain.extension(force) for force in eta[40::4]], rel=1e-6)
+
+
+@pytest.mark.parametrize("n_links", [1000, math.inf])
+def test_the_series_and_the_statistics_of_a_taut_chain_agree_with_its_exact_curve(n_links):
+    chain = ps.Chain(POLYETHYLENE, ps.Harmonic(1500), n_links, tolerance=1e-4)
+    assert chain.asymptotic(2).extension(9) == pytest.approx(chain.extension(9), rel=1e-4)
+    assert chain.high_force().extension(9) == pytest.approx(chain.extension(9), rel=1e-4)
