@@ -1,4 +1,4 @@
-"""python benchmarks/run.py [evaluators] [sampling] [solving] [torsions] [fitting] [validity] [paper-scale]
+"""python benchmarks/run.py [evaluators] [sampling] [solving] [isomers] [torsions] [fitting] [validity] [paper-scale]
 
 Prints Markdown tables, and exits 1 if a target is missed. Needs the `benchmark` extra.
 """
@@ -6,7 +6,9 @@ Prints Markdown tables, and exits 1 if a target is missed. Needs the `benchmark`
 import importlib
 import sys
 
-SUITES = {name: (name, "rows") for name in ("evaluators", "sampling", "solving", "torsions", "fitting", "validity")}
+SUITES = {
+    name: (name, "rows") for name in ("evaluators", "sampling", "solving", "isomers", "torsions", "fitting", "validity")
+}
 LONG = {"paper-scale": ("sampling", "paper_scale")}
 
 if __name__ == "__main__":
