@@ -46,6 +46,9 @@ _GRID_FOR_A_REAL_ROD = 0.6  # of that for a straight rod: a zigzag is shorter, a
 _STRAYS_OF_A_ROD, _LONG_ROD = 0.1, 30_000
 _LONGEST_ROD = 144  # links: a fit that has not settled by then has the wrong form
 _PROBE_LINKS, _PROBE_TOLERANCE, _MOST_PROBE_DEGREES = 12, 0.05, 64
+# What a finer grid may do to the error, where it does not resolve the chain and where it does.
+_SLOW_GAIN, _FAST_GAIN, _SETTLING = 0.2, 0.005, 8
+_LEAP_STEPS = 150  # for a chain that its grid resolves, with the coarser grids before it
 _ORBIT_MARGIN = 3  # small graphs are cheap, and their estimates the least sure
 _END_LINKS = 4  # the ends of a taut chain change ln Z by less than this many links do
 
@@ -60,6 +63,7 @@ class _Row:
         self._all_work = _MOST_WORK * max(1, weights.jet_size / _USUAL_JET)
         self._share = max(_LEAST_SHARE, 1 / weights.force.size)
         self._work = 0.0
+        self._ends: Array | None = None  # what the ends add to ln Z / N, on the last grid that leapt
         self.best = Estimate(np.empty(0), math.inf)
 
     def _offer(self, estimate: Estimate) -> None:
@@ -128,7 +132,7 @@ class _Row:
             reach = _OVERREACH * load_for(degrees, self._target) / max(self._force, 1)
             longest = n_links if n_links <= reach else min(int(reach), _LONGEST_ROD)
             work = longest * self._step_work(degrees)
-            stalled = len(errors) > 2 and errors[-1] > errors[-2] / 2 and self.best.error < _WORTH_ALL_WORK
+            stalled = len(errors) > 2 and errors[-1] > errors[-2] / 2 and longest >= _LONGEST_ROD
             if longest <= _SHORTEST_ROD:
                 continue
             if self.best.error <= self._target or stalled or not self._may_spend(work, errors):
@@ -154,7 +158,11 @@ class _Row:
             endless, steps = perturbation.endless_rate(march, self._force, target, most_steps)
             if self._n_links == math.inf:
                 return Estimate(endless, target / 4), steps
+            if self._ends is not None and (ends := torsion_difference(endless + self._ends, endless)) < target:
+                return Estimate(endless + self._ends, target / 4 + ends), steps
         found, more = arnoldi.leap(march, int(self._n_links), endless, target, most_steps - steps)
+        if endless is not None and found.error <= target:
+            self._ends = found.value - endless
         return Estimate(found.value, found.error + (0 if endless is None else target / 4)), steps + more
 
     def _leap(self, first: float, part: float, sure: bool = False) -> None:
@@ -165,9 +173,9 @@ class _Row:
             if self.best.error <= self._target or not self._may_spend(work, errors, part, sure):
                 break
             # Settling far below the error of the grid would be wasted.
-            settled = max(
-                self._target / 8, min(errors[-1] / 3000 if errors and errors[-1] < math.inf else 0, _WORTH_ALL_WORK / 5)
-            )
+            last = errors[-1] if errors and errors[-1] < math.inf else _WORTH_ALL_WORK * min(self._force, 1) ** 4
+            slow = len(errors) > 2 and last > errors[-2] * _SLOW_GAIN
+            settled = max(self._target, min(last * (_SLOW_GAIN if slow else _FAST_GAIN), _WORTH_ALL_WORK)) / _SETTLING
             try:
                 found[degrees], steps = self._on_grid(degrees, settled)
             except TooFine:
@@ -184,7 +192,8 @@ class _Row:
     def _leap_on_a_full_grid(self) -> None:
         """Where the work allows a grid that resolves the whole chain as one rod, that grid is sure to converge."""
         needed = degrees_for(self._force * self._n_links, self._target)
-        if needed <= GRIDS[-1] and min(self._n_links, _SHORTEST_LEAP) * self._step_work(int(needed)) < self._all_work:
+        work = min(self._n_links, _LEAP_STEPS) * self._step_work(int(min(needed, GRIDS[-1])))
+        if needed <= GRIDS[-1] and self._work + work < self._all_work:
             self._leap(needed * _GRID_FOR_A_REAL_ROD, 1.0, sure=True)
 
     def solve(self) -> Estimate:

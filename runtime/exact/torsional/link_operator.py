@@ -40,6 +40,7 @@ def _bends(angle: float, start: int) -> Array:
         direct, mirrored = wigner[:, degree:], wigner[:, degree::-1] * (-1.0) ** m[degree:]
         mirrored[:, 0] = 0
         band[degree - start, :, : degree + 1, : degree + 1] = direct + mirrored, direct - mirrored
+    band[:, 1, :, 0] = 0  # there is no sine of order zero
     return band
 
 

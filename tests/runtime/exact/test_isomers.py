@@ -121,6 +121,12 @@ def test_a_helix_whose_kinks_never_return_exactly_is_not_taken_for_a_rod():
     assert endless < long
 
 
+def test_many_even_isomers_are_nearly_free_rotation():
+    joint = ps.RotationalIsomeric(CARBON, np.radians(np.arange(-180, 180, 15)), np.ones((24, 24)))
+    expected = ps.Chain(ps.FreelyRotating(CARBON)).extension(4)
+    assert ps.Chain(joint, tolerance=1e-4).extension(4) == pytest.approx(expected, rel=1e-4)
+
+
 def test_a_coil_that_the_helix_hardly_enters_still_wins():
     rare = ps.RotationalIsomeric(CARBON, [0, 1.0, -1.3], [[1, 1e-9, 0], [1e-9, 0.9, 0.9], [0, 0.9, 0.9]])
     coil = ps.RotationalIsomeric(CARBON, [1.0, -1.3], [[1, 1], [1, 1]])
@@ -150,4 +156,5 @@ def test_poor_values_at_moderate_force_do_not_spoil_a_table_above():
 def test_the_series_and_the_statistics_of_a_taut_chain_agree_with_its_exact_curve(n_links):
     chain = ps.Chain(POLYETHYLENE, ps.Harmonic(1500), n_links, tolerance=1e-4)
     assert chain.asymptotic(2).extension(9) == pytest.approx(chain.extension(9), rel=1e-4)
+    assert chain.link_statistics(9).mean_stretch == pytest.approx(1 + (2 + 9 * math.cos(CARBON / 2)) / 1500, abs=3e-5)
     assert chain.high_force().extension(9) == pytest.approx(chain.extension(9), rel=1e-4)
