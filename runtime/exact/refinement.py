@@ -9,17 +9,18 @@ from .problem import TooFine
 from .tolerance import FLOORS, difference
 
 _MOST_LEVELS = 12
+_PATIENCE = 5  # levels: by then the work has grown twentyfold
 
 # Takes rows and a level of resolution. Gives ln Z / N, and any error that a finer grid would not remove.
 Method = Callable[[Indices, int], tuple[Array, Array | float]]
 
 
 def refine(
-    method: Method, rows: Indices, target: float, check: bool = True, floors: Array = FLOORS, patience: float = 5
+    method: Method, rows: Indices, target: float, check: bool = True, floors: Array = FLOORS
 ) -> tuple[Array, Array]:
     """The best value of each row, and its estimated error.
 
-    A row that is far from its target is left once `patience` levels in a row have hardly improved it. Without
+    A row that is far from its target is left once `_PATIENCE` levels in a row have hardly improved it. Without
     `check`, the first level is taken and its error is not known.
     """
     value = method(rows, 0)[0]
@@ -40,7 +41,7 @@ def refine(
         better = gap <= error[pending]
         value[..., pending[better]], error[pending[better]] = current[..., better], gap[better]
         # A finer grid cannot help once the extrapolation to a long chain is clearly the larger error.
-        hopeful = (gap > target) & (resolution >= extrapolation / 3) & (wasted[pending] < patience)
+        hopeful = (gap > target) & (resolution >= extrapolation / 3) & (wasted[pending] < _PATIENCE)
         pending, previous = pending[hopeful], current[..., hopeful]
         if not pending.size:
             break

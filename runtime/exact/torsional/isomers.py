@@ -132,7 +132,7 @@ class _Row:
             reach = _OVERREACH * load_for(degrees, self._target) / max(self._force, 1)
             longest = n_links if n_links <= reach else min(int(reach), _LONGEST_ROD)
             work = longest * self._step_work(degrees)
-            stalled = len(errors) > 2 and errors[-1] > errors[-2] / 2 and longest >= _LONGEST_ROD
+            stalled = len(errors) > 2 and errors[-1] > errors[-2] / 2 and max(coarse)[0] > _LONGEST_ROD / _OVERREACH
             if longest <= _SHORTEST_ROD:
                 continue
             if self.best.error <= self._target or stalled or not self._may_spend(work, errors):

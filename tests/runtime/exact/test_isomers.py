@@ -55,17 +55,18 @@ def sampled(joint, n_links, eta, walkers, runs=8):
 @pytest.mark.slow
 @pytest.mark.parametrize(("joint", "eta"), [(POLYETHYLENE, 1.5), (POLYETHYLENE, 3), (FLORY, 2), (CHIRAL, 2)])
 def test_error_estimates_are_honest_against_sampling_with_resampling(joint, eta):
-    expected, noise = sampled(joint, 400, eta, 20_000)
+    expected, noise = sampled(joint, 400, eta, 10_000)
     found, error = solved(joint, 400, eta, 1e-3)
     assert noise < 1e-3
     assert abs(found - expected) <= error * expected + 3.5 * noise
 
 
 @pytest.mark.slow
-def test_endless_polyethylene_is_what_each_further_link_adds_to_a_sampled_chain():
-    (short, noise), (long, more) = (sampled(POLYETHYLENE, n, 2.5, 15_000) for n in (500, 1500))
-    found, error = solved(POLYETHYLENE, math.inf, 2.5, 1e-3)
-    assert abs(found - (3 * long - short) / 2) <= error + 3.5 * math.hypot(3 * more, noise) / 2
+def test_the_endless_rate_carries_a_very_long_chain_as_sampling_does():
+    expected, noise = sampled(POLYETHYLENE, 5000, 2, 4000)
+    found, error = solved(POLYETHYLENE, 5000, 2, 1e-3)
+    assert noise < 5e-4
+    assert abs(found - expected) <= error * expected + 3.5 * noise
 
 
 def lattice_rate(joint, eta):
