@@ -1,8 +1,8 @@
 """`polystretch fit`."""
 
 import json
-import math
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,50 +16,15 @@ from ..fitting.model import UNITS
 from ..fitting.result import FitResult
 from ..fitting.units import magnitude
 from ..models.joints import Joint
-from ..progress import say
-from ..reading.measurement import parse_units, read_measurement
-from ..tables import as_csv
+from ..progress import say, working
+from ..reading.columns import parse_units
+from ..reading.measurement import Measurement, read_measurement
 from . import model_flags
+from .fit_tables import as_table, as_text, record
 from .output import Out, Plot, Tolerance, check_distinct, emit
 
-
-def _record(result: FitResult) -> dict[str, Any]:
-    """A fit in nm, pN and degrees. An undetermined parameter has no value and no error."""
-    record: dict[str, Any] = {}
-    for name, parameter in result.parameters.items():
-        factor = math.degrees(1) if name == "angle" else 1
-        pair = {"value": parameter.value * factor, "stderr": parameter.stderr * factor}
-        record[name] = pair if parameter.determined else dict.fromkeys(pair)
-    return record | {
-        "rms_residual": result.rms_residual,
-        "points": result.force.size,
-        "fixed": [name for name, parameter in result.parameters.items() if parameter.fixed],
-        "undetermined": [name for name, parameter in result.parameters.items() if not parameter.determined],
-    }
-
-
-def _as_csv(records: list[dict[str, Any]]) -> str:
-    columns = {"file": [record["file"] for record in records]}
-    for name, unit in (UNITS | {"angle": "degrees"}).items():
-        if any(name in record for record in records):
-            for part, title in (("value", f"{name}_{unit}"), ("stderr", f"{name}_stderr_{unit}")):
-                columns[title] = [record.get(name, {}).get(part) for record in records]
-    columns["rms_residual_pN"] = [record.get("rms_residual") for record in records]
-    columns["undetermined"] = [" ".join(record.get("undetermined", [])) for record in records]
-    return as_csv(columns | {"error": [record.get("error") for record in records]})
-
-
-def _as_text(records: list[dict[str, Any]], results: dict[str, FitResult]) -> str:
-    names = [name for name in UNITS if any(name in result.parameters for result in results.values())]
-    rows = [["file", *names, "rms_residual"]]
-    for record in records:
-        if result := results.get(record["file"]):
-            cells = [str(result.parameters.get(name, "")) for name in names]
-            rows.append([record["file"], *cells, f"{result.rms_residual:.4g} pN"])
-        else:
-            rows.append([record["file"], "not fitted", *[""] * len(names)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows) if results else ""
+_LIMITS = {"min_force": "pN", "max_force": "pN", "min_extension": "nm", "max_extension": "nm"}
+_UNIT_OF = UNITS | _LIMITS | {"temperature": "K", "instrument_stiffness": "pN/nm"}
 
 
 def _joint(model: str, angle: float | None, **flags: Any) -> str | Joint:
@@ -72,19 +37,46 @@ def _joint(model: str, angle: float | None, **flags: Any) -> str | Joint:
     return model
 
 
+def _fit_one(data: Measurement, joint: str | Joint, options: dict[str, Any]) -> tuple[list[FitResult], list[str]]:
+    """The fit of each branch, or the only one, and the notes and warnings that are not the fit's own."""
+    options = options | {"errors": data.errors}
+    whole_cycle = data.retract is not None and options["sweep"] in (None, "retract", "stretch")
+    if whole_cycle:
+        options["sweep"] = data.retract
+
+    def attempt(**changes: Any) -> tuple[list[FitResult], list[str]]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", polystretch.AccuracyWarning)
+            found = polystretch.fit(data.extension, data.force, joint, **options | changes)
+        hints = [hint for option, hint in data.hints.items() if options.get(option) is None]
+        warned = dict.fromkeys(f"warning: {warning.message}" for warning in caught)
+        return found if isinstance(found, list) else [found], [*hints, *warned]
+
+    # An AFM's own file always runs on past the rupture. Where it holds one branch, there is nothing to choose.
+    if whole_cycle and not options["branches"] and "max_extension" not in options:
+        with suppress(ValueError):
+            if len((found := attempt(branches=True))[0]) == 1:
+                return found
+    return attempt()
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _fixes(what: str) -> Any:
     return Option(help=f"Fix the {what}.")
 
 
 def fit(
-    files: Annotated[list[Path], Argument(help="Text files or workbooks, one curve each.")],
+    files: Annotated[list[Path], Argument(help="Text files, workbooks or instruments' files, one curve each.")],
     model: Annotated[str, Option("--model", "--joint", help=f"{', '.join(model_flags.JOINTS)}.")] = "fjc",
     units: Annotated[str | None, Option(help="For files that name none, in column order: nm,pN.")] = None,
     columns: Annotated[str | None, Option(help="The extension's and the force's, by number or name: 2,3.")] = None,
     decimal: Annotated[str | None, Option(help="point or comma, where the file leaves it unclear.")] = None,
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook, or the group of a TDMS file.")] = None,
     temperature: Annotated[str, Option(help="As in 298.15, 310K or 25C.")] = "298.15",
-    extension_offset: Annotated[str, Option(help="Subtracted from the extensions.")] = "0",
+    extension_offset: Annotated[str, Option(help="Subtracted from the extensions, or fit.")] = "0",
     max_force: Annotated[str | None, Option(help="Leave out points above this force.")] = None,
     contour_length: Annotated[str | None, _fixes("contour length")] = None,
     link_length: Annotated[str | None, _fixes("link length")] = None,
@@ -105,6 +97,14 @@ def fit(
     max_stretch: model_flags.MaxStretch = None,
     min_stretch: model_flags.MinStretch = None,
     tolerance: Tolerance = None,
+    min_force: Annotated[str | None, Option(help="Leave out points below this force.")] = None,
+    min_extension: Annotated[str | None, Option(help="Leave out points below this, after the offset.")] = None,
+    max_extension: Annotated[str | None, Option(help="Leave out points above this, after the offset.")] = None,
+    sweep: Annotated[str | None, Option(help="retract or stretch, approach or relax, or a sweep's number.")] = None,
+    branches: Annotated[bool, Option("--branches", help="Fit each rising branch of a sawtooth.")] = False,
+    residual: Annotated[str, Option(help="force, or extension where the force is set.")] = "force",
+    errors: Annotated[str | None, Option(help="The column of the residual's standard deviations.")] = None,
+    instrument_stiffness: Annotated[str | None, Option(help="Of a cantilever or trap, as in 20pN/nm.")] = None,
 ) -> None:
     """Fit measured force-extension curves. Values are in nm, pN and K unless they carry a unit, as in 3.05um."""
     check_distinct([out, plot], list(files))
@@ -122,42 +122,47 @@ def fit(
         "persistence_length": persistence_length,
         "force_offset": force_offset,
     }
-    unit_of = UNITS | {"temperature": "K", "extension_offset": "nm", "max_force": "pN"}
-    options = {
-        name: magnitude(text, unit_of[name], "--" + name.replace("_", "-"))
+    flags |= {"min_force": min_force, "min_extension": min_extension, "max_extension": max_extension}
+    flags |= {"instrument_stiffness": instrument_stiffness}
+    options: dict[str, Any] = {
+        name: text if (name, text) == ("extension_offset", "fit") else magnitude(text, _UNIT_OF[name], _flag(name))
         for name, text in flags.items()
         if text is not None
     }
     options["angle"] = None if angle is None else model_flags.radians(angle)
-    options |= {"link": shape, "tolerance": checked_tolerance(tolerance)}
+    options |= {"link": shape, "tolerance": checked_tolerance(tolerance), "residual": residual, "branches": branches}
+    options["sweep"] = int(sweep) if sweep and sweep.isdecimal() else sweep
+    if residual not in ("force", "extension"):
+        raise ValueError(f"--residual must be force or extension, not {residual!r}")
 
     records: list[dict[str, Any]] = []
-    results: dict[str, FitResult] = {}
-    for path in files:
-        name = str(path).encode(errors="replace").decode()
-        try:
-            data = read_measurement(path, units, columns, decimal, sheet)
-            say(f"{name}: {data.summary}")
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", polystretch.AccuracyWarning)
-                results[name] = result = polystretch.fit(data.extension, data.force, joint, **options)
-        except ValueError as error:
-            say(f"error: {name}: {error}")
-            records.append({"file": name, "error": str(error)})
-            continue
-        notes = [*result.notes, *dict.fromkeys(f"warning: {warning.message}" for warning in caught)]
-        for note in notes:
-            say(f"{name}: {note}")
-        records.append({"file": name, **_record(result), "rows_left_out": data.rows_left_out, "notes": notes})
+    results: dict[str, list[FitResult]] = {}
+    with working("fitting files") as progress:
+        for done, path in enumerate(files):
+            progress(done, len(files))
+            name = str(path).encode(errors="replace").decode()
+            try:
+                data = read_measurement(path, units, columns, decimal, sheet, errors, residual)
+                say(f"{name}: {data.summary}")
+                results[name], remarks = _fit_one(data, joint, options)
+            except Exception as error:  # whatever one file does, the others are still fitted
+                cause = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+                say(f"error: {name}: {cause}")
+                records.append({"file": name, "error": cause})
+                continue
+            notes = [*results[name][0].notes, *remarks]
+            for note in notes:
+                say(f"{name}: {note}")
+            records += [record(name, result, data.rows_left_out, notes) for result in results[name]]
 
     if out is None or results:  # a run that fitted nothing does not replace an earlier one's table
         if as_json:
             emit(json.dumps(records, indent=2) + "\n", out)
         else:
-            emit(_as_csv(records) if out else _as_text(records, results), out)
+            emit(as_table(records) if out else as_text(records, results), out)
     if plot and results:
         from ..plots import fit_figure, save
 
         save(fit_figure(results), plot)
-    if any("error" in record for record in records):
+    if any("error" in each for each in records):
         raise Exit(2)

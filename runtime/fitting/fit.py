@@ -11,12 +11,14 @@ from ..exact.tolerance import checked_tolerance
 from ..models import checks
 from ..models.joints import FreelyJointed, FreelyRotating, Joint, WormLike
 from ..models.links import Extensible, Harmonic, Link, Rigid
+from ..trust import warn
+from .assembly import assemble
+from .features import Mask
 from .misfit import Misfit
-from .model import UNITS, Model, Parameters
-from .physical import PhysicalChain
-from .result import FitResult, Parameter
-from .search import Optimum, optimise
-from .solves import default_tolerance, mean_cosine
+from .model import UNITS, Model, length_names
+from .search import optimise
+from .selection import BASELINE, Choices, select, split
+from .solves import default_tolerance
 from .units import ROOM_TEMPERATURE, magnitude, positive_magnitude, thermal_energy
 
 # Each named model's joint, and which of the joint's parameters it fits.
@@ -26,41 +28,43 @@ MODELS: dict[str, tuple[Joint, list[str]]] = {
     "wlc": (WormLike(1.0), ["persistence_length"]),
 }
 MOST_POINTS = 10**7
-# The relative error past which a parameter is called undetermined. The modulus is fitted by its inverse, and
-# at half of that, two standard errors reach rigid links.
-_UNDETERMINED, _UNDETERMINED_MODULUS = 1.0, 0.5
 
 
-def _points(extension: Any, force: Any, offset: Any, max_force: Any) -> tuple[Array, Array, list[str]]:
-    """The points to fit, as a positive pull, and what was done to get them."""
+def _arrays(extension: Any, force: Any, errors: Any, error_unit: str) -> tuple[Array, Array, Array, Mask]:
+    """The points and their errors in nm and pN, and which of them are whole."""
     x = real_array(magnitude(extension, "nm", "extension"), "extension")
     f = real_array(magnitude(force, "pN", "force"), "force")
     if x.ndim != 1 or x.shape != f.shape:
         raise ValueError(f"extension and force must be 1-D and equally long, not of shapes {x.shape} and {f.shape}")
     if x.size > MOST_POINTS:
         raise ValueError(f"a fit takes at most {MOST_POINTS:,} points, not {x.size:,}")
-    notes = []
-    if (missing := np.isnan(x) | np.isnan(f)).any():
-        x, f = x[~missing], f[~missing]
-        notes.append(f"{missing.sum()} points with a NaN were left out")
-    if x.size < 2 or not np.ptp(x) or not np.ptp(f):
-        raise ValueError("the extension and the force must both vary, over two or more points")
-    if -x.min() > x.max():
-        x = -x
-        notes.append("the extension was recorded as negative, and its sign was turned")
-    if (x - x.mean()) @ f < 0:
-        if -f.min() < f.max():
-            raise ValueError("the force falls as the extension grows, so this is not a pull on a chain")
-        f = -f
-        notes.append("the pull was recorded as a negative force, and its sign was turned")
-    if max_force is not None:
-        kept = f <= (limit := positive_magnitude(max_force, "pN", "max_force"))
-        x, f = x[kept], f[kept]
-        notes.append(f"{(~kept).sum()} points above {limit:g} pN were left out")
-    x = x - checks.real(magnitude(offset, "nm", "extension_offset"), "extension_offset")
-    if x.size and x.max() <= -x.min():
-        raise ValueError("the extension offset leaves the extensions negative; check its value and unit")
-    return x, f, notes
+    spread = real_array(1.0 if errors is None else magnitude(errors, error_unit, "errors"), "errors")
+    if spread.shape not in ((), x.shape) or (spread <= 0).any():
+        raise ValueError("errors must be positive, with one for each point")
+    spread = np.broadcast_to(spread, x.shape)
+    return x, f, spread, ~(np.isnan(x) | np.isnan(f) | np.isnan(spread))
+
+
+def _choices(offset: Any, force_offset: float | None, stiffness: Any, sweep: Any, limits: dict[str, Any]) -> Choices:
+    fitted = isinstance(offset, str) and offset.strip().lower() == "fit"
+    units = {name: "pN" if name.endswith("force") else "nm" for name, value in limits.items() if value is not None}
+    sizes = {name: checks.real(magnitude(limits[name], unit, name), name) for name, unit in units.items()}
+    if "max_force" in sizes:
+        checks.positive(sizes["max_force"], "max_force")
+    return Choices(
+        None if fitted else checks.real(magnitude(offset, "nm", "extension_offset"), "extension_offset"),
+        force_offset,
+        None if stiffness is None else positive_magnitude(stiffness, "pN/nm", "instrument_stiffness"),
+        sweep,
+        sizes,
+    )
+
+
+def _first_offset(x: Array, contour_length: float | None) -> float:
+    """Where the search for a free offset starts: at zero, unless the readings are plainly from another origin."""
+    if contour_length:
+        return float(x.max()) - contour_length
+    return float(x.min() - np.ptp(x) / 4) if not 0 <= x.min() <= 10 * np.ptp(x) else 0.0
 
 
 def _names(model: str | Joint, link: Link, given: dict[str, Any], free: Sequence[str]) -> tuple[Joint, list[str]]:
@@ -81,42 +85,6 @@ def _names(model: str | Joint, link: Link, given: dict[str, Any], free: Sequence
     return joint, [name for name in UNITS if name in {*names, *given, *free}]
 
 
-def _parameters(model: Model, best: Optimum) -> tuple[dict[str, Parameter], list[str]]:
-    """Values with standard errors from the Jacobian, scaled by the scatter of the residuals."""
-    values, count = model.parameters(best.point), len(model.free)
-    scatter = math.sqrt(best.residuals @ best.residuals / (best.residuals.size - count))
-    lengths = np.maximum(np.linalg.norm(best.jacobian, axis=0), 1e-100)
-    _, singular, directions = np.linalg.svd(best.jacobian / lengths, full_matrices=False)
-    # Columns of this are independent errors in the coordinates.
-    modes = scatter * directions.T / np.maximum(singular, 1e-12) / lengths[:, None]
-    low, high = model.bounds()
-    found, notes = {name: Parameter(value, 0.0, UNITS[name], True) for name, value in model.fixed.items()}, []
-    for n, name in enumerate(model.free):
-        x, error = best.point[n], float(np.linalg.norm(modes[n]))
-        at_bound = min(x - low[n], high[n] - x) < 1e-3 * (abs(x) if name == "stretch_modulus" else 1)
-        relative = error / x if name == "stretch_modulus" else error
-        stderr = error * model.force_scale if name == "force_offset" else relative * values[name]
-        if at_bound or relative > (_UNDETERMINED_MODULUS if name == "stretch_modulus" else _UNDETERMINED):
-            stderr = math.inf
-            notes.append(f"the data do not determine {name}")
-            if name == "stretch_modulus" and x < 0.5:
-                notes[-1] += f"; it is above about {float(f'{model.force_scale / (x + 2 * error):.2g}'):g} pN"
-        found[name] = Parameter(values[name], stderr, UNITS[name])
-
-    def persistence(at: Parameters) -> float:
-        return -at["link_length"] / math.log(mean_cosine(model.chain(at).joint))
-
-    joint = model.chain(values).joint
-    derived = "persistence_length" not in found and isinstance(joint, FreelyRotating | WormLike)
-    if derived and 1e-3 < mean_cosine(joint) < 1:
-        value = persistence(values)
-        moved = [persistence(model.parameters(best.point + step)) for step in 1e-7 * np.eye(count)]
-        stderr = float(np.linalg.norm((np.array(moved) - value) / 1e-7 @ modes))
-        stderr = stderr if stderr <= _UNDETERMINED * value else math.inf
-        found["persistence_length"] = Parameter(value, stderr, "nm", fixed=not stderr)
-    return {name: found[name] for name in UNITS if name in found}, notes
-
-
 def fit(
     extension: Any,
     force: Any,
@@ -134,14 +102,27 @@ def fit(
     force_offset: Any = None,
     free: Sequence[str] = (),
     tolerance: float | None = None,
-) -> FitResult:
-    """Fit an exact extensible chain in the long-chain limit, by least squares on the force residual.
+    min_force: Any = None,
+    min_extension: Any = None,
+    max_extension: Any = None,
+    sweep: Any = None,
+    branches: bool = False,
+    residual: str = "force",
+    errors: Any = None,
+    instrument_stiffness: Any = None,
+) -> Any:
+    """Fit an exact extensible chain in the long-chain limit, by least squares. Gives a `FitResult`.
 
     Plain numbers are nm, pN, K and radians; Pint quantities work too. A parameter that is given is fixed, and
     the rest are fitted. `model` is "fjc", "frc", "wlc" or any joint, and `link` any link (harmonic by default),
     whose stiffness the modulus replaces. A joint's or link's own numbers stay fixed unless `free` names them:
-    "angle", "persistence_length" or "depth". `extension_offset` is subtracted from the extensions. `tolerance` is
-    the relative error in the chain's extension; a looser one is faster.
+    "angle", "persistence_length" or "depth". `extension_offset` is subtracted from the extensions, or is "fit".
+    `tolerance` is the relative error in the chain's extension; a looser one is faster.
+
+    The four limits and `sweep` ("retract" or "stretch", "approach" or "relax", or a number) choose the points. With
+    `branches`, each rising part of a sawtooth gets a contour length, and the result is a list. `residual` is "force"
+    or "extension", whichever was measured, and `errors` are its standard deviations. `instrument_stiffness` takes a
+    cantilever's or trap's deflection out of the extensions. A fit that is not `adequate` warns.
     """
     given = {
         "contour_length": contour_length,
@@ -162,29 +143,45 @@ def fit(
     temperature = positive_magnitude(temperature, "K", "temperature")
     tolerance = checked_tolerance(tolerance)
 
-    x, f, notes = _points(extension, force, extension_offset, max_force)
-    unknown = [name for name in names if name not in fixed]
+    if residual not in ("force", "extension"):
+        raise ValueError(f"residual must be 'force' or 'extension', not {residual!r:.40}")
+    if branches and "contour_length" in fixed:
+        raise ValueError("each branch has a contour length of its own, so contour_length cannot be fixed with branches")
+    in_force = residual == "force"
+
+    x, f, spread, whole = _arrays(extension, force, errors, "pN" if in_force else "nm")
+    limits = {
+        "min_extension": min_extension,
+        "max_extension": max_extension,
+        "min_force": min_force,
+        "max_force": max_force,
+    }
+    sweep = sweep[whole] if isinstance(sweep, np.ndarray) and sweep.shape == whole.shape else sweep
+    choices = _choices(extension_offset, fixed.get("force_offset"), instrument_stiffness, sweep, limits)
+    data = select(x[whole], f[whole], choices)
+    if not whole.all():
+        data.notes.insert(0, f"{(~whole).sum()} of the points held a NaN or were masked, and were left out")
+    parts = split(data, in_force and "force_offset" not in fixed) if branches else None
+    count = len(parts.ruptured) if parts else 1
+
+    unknown = [name for name in names if name not in fixed] + length_names(count)[1:]
+    unknown += ["extension_offset"] * (choices.offset is None)
+    x, f, weights = data.extension[data.kept], data.force[data.kept], 1 / spread[whole][data.kept]
     if (distinct := np.unique(x).size) <= max(len(unknown), 1):
         raise ValueError(f"{len(unknown)} parameters need more than {distinct} different extensions")
+    origin = _first_offset(x, fixed.get("contour_length")) if choices.offset is None else 0.0
+    labels = parts.labels[data.kept] if parts else np.zeros(x.size, dtype=np.intp)
     force_scale = max(float(np.ptp(f)), float(np.abs(f - fixed.get("force_offset", 0)).max()))
-    problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, float(np.abs(x).max()), force_scale)
+    extension_scale = float(np.abs(x - origin)[labels != BASELINE].max())
+    problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, extension_scale, force_scale, count)
+    softness = 1 / (choices.instrument_stiffness or math.inf)
+    misfit = Misfit(problem, x - origin, f, labels, weights / weights.mean(), in_force, softness, data.slack_force)
     with np.errstate(under="ignore"):
-        best = optimise(Misfit(problem, x, f), tolerance or default_tolerance(joint))
-    parameters, findings = _parameters(problem, best)
+        best = optimise(misfit, tolerance or default_tolerance(joint))
 
-    residuals = best.residuals
-    if residuals[1:] @ residuals[:-1] > max(0.3, 4 / math.sqrt(x.size)) * (residuals @ residuals):
-        findings.append("neighbouring residuals are correlated, so the standard errors are too small")
-
-    values = problem.parameters(best.point)
-    chain = problem.chain(values)
-    physical = PhysicalChain(
-        chain.joint,
-        chain.link,
-        link_length=values["link_length"],
-        contour_length=values["contour_length"],
-        temperature=temperature,
-        tolerance=tolerance or (default_tolerance(joint) if joint.has_torsion else None),
-    )
-    rms = math.sqrt(np.mean(best.residuals**2))
-    return FitResult(parameters, rms, physical, x, f, best.residuals, (*notes, *findings))
+    accuracy = tolerance or (default_tolerance(joint) if joint.has_torsion else None)
+    stated = None if errors is None else 1 / weights.mean()
+    results = assemble(data, parts, misfit, best, origin, stated, temperature=temperature, tolerance=accuracy)
+    if results[0].problems:
+        warn(f"the fit is inadequate: {'; also, '.join(results[0].problems)}")
+    return results if branches else results[0]

@@ -1,5 +1,7 @@
 """A long chain's curve as the search reads it: η(γ), from a table."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -20,3 +22,16 @@ class Inverse:
         size = np.abs(gamma)
         inside = self._spline(np.minimum(size, self.reach))
         return np.copysign(inside + self._slope * np.maximum(size - self.reach, 0), gamma)
+
+    def tangent(self, gamma: Array) -> Array:
+        """dη/dγ."""
+        return np.where(np.abs(gamma) < self.reach, self._spline(np.minimum(np.abs(gamma), self.reach), 1), self._slope)
+
+    @cached_property
+    def _forward(self) -> CubicSpline:
+        return CubicSpline(self.eta, self.gamma)
+
+    def extension(self, eta: Array) -> Array:
+        """γ(η), which also goes on as a straight line."""
+        size, top = np.abs(eta), self.eta[-1]
+        return np.copysign(self._forward(np.minimum(size, top)) + np.maximum(size - top, 0) / self._slope, eta)

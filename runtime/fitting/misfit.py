@@ -1,25 +1,37 @@
 """What a fit minimises. The search sees the data through this class alone."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from .inverse import Inverse
 from .model import Model, Parameters
+from .selection import BASELINE
 
 # Contour lengths to try, as multiples of the shortest with which the curve reaches every point.
 _SLACK = 1 + np.geomspace(1e-4, 3, 24)
+_NEWTON_STEPS = 4
 
 
 @dataclass(frozen=True)
 class Misfit:
-    """Measured points in nm and pN, and their residuals in the force."""
+    """Measured points in nm and pN, each with its branch and its weight, and their residuals.
+
+    The residuals are in the force, unless `in_force` is false. An instrument that gives by `softness` nm/pN has had
+    its deflection taken out of the extensions, as measured from the reading `slack_force`.
+    """
 
     model: Model
     extension: Array
     force: Array
+    branch: Indices
+    weights: Array
+    in_force: bool = True
+    softness: float = 0.0
+    slack_force: float = 0.0
 
     @property
     def size(self) -> int:
@@ -29,33 +41,90 @@ class Misfit:
     @property
     def scale(self) -> float:
         """The residual of a curve that misses the data altogether."""
-        return self.model.force_scale
+        return self.model.force_scale if self.in_force else self.model.extension_scale
+
+    def chain_extension(self, values: Mapping[str, float]) -> Array:
+        """The extensions from the chain's own zero."""
+        shift = self.softness * (values["force_offset"] - self.slack_force) - values.get("extension_offset", 0)
+        return self.extension + shift if shift else self.extension
+
+    def _lengths(self, values: Mapping[str, float]) -> Array | float:
+        """Each point's contour length. On the baseline nothing is held, as if the chain were endless."""
+        if self.model.branches == 1 and self.branch.min() != BASELINE:
+            return values["contour_length"]
+        return np.array([*(values[name] for name in self.model.length_names), np.inf])[self.branch]
+
+    def _force_unit(self, values: Mapping[str, float]) -> float:
+        return self.model.thermal_energy / values["link_length"]
+
+    def gaps(self, values: Mapping[str, float], curve: Inverse) -> Array:
+        """Measured − predicted."""
+        x, pull = self.chain_extension(values), self.force - values["force_offset"]
+        lengths, unit = self._lengths(values), self._force_unit(values)
+        if not self.in_force:
+            return x - lengths * curve.extension(pull / unit)
+        if not self.softness:
+            return pull - unit * curve(x / lengths)
+        # What was set is the instrument's position. Noise in the force has moved the extension too, so the
+        # prediction is the force at which chain and instrument together reach that position.
+        gap = np.zeros(self.size)
+        for _ in range(_NEWTON_STEPS):
+            gamma = (x + self.softness * gap) / lengths
+            gap += (pull - gap - unit * curve(gamma)) / (1 + self.softness * unit * curve.tangent(gamma) / lengths)
+        return gap
 
     def residuals(self, values: Mapping[str, float], curve: Inverse) -> Array:
-        """Measured − predicted."""
-        eta = curve(self.extension / values["contour_length"])
-        return self.force - values["force_offset"] - eta * (self.model.thermal_energy / values["link_length"])
+        """The gaps, weighted."""
+        return self.gaps(values, curve) * self.weights
+
+    def slopes(self, values: Mapping[str, float], curve: Inverse) -> Array:
+        """How strongly noise in the other variable enters each residual."""
+        lengths, unit = self._lengths(values), self._force_unit(values)
+        if not self.in_force:
+            gamma = curve.extension((self.force - values["force_offset"]) / unit)
+            return self.weights * lengths / (unit * curve.tangent(gamma))
+        stiffness = unit * curve.tangent(self.chain_extension(values) / lengths) / lengths
+        return self.weights * stiffness / (1 + self.softness * stiffness)
 
     def greatest_force(self, values: Mapping[str, float], curve: Inverse) -> float:
         """The greatest η at which `residuals` reads the curve."""
-        return float(curve(np.array(self.model.extension_scale / values["contour_length"])))
+        if not self.in_force:
+            return float(np.abs(self.force - values["force_offset"]).max()) / self._force_unit(values)
+        return float(curve(np.abs(self.chain_extension(values) / self._lengths(values)).max()))
 
     def placed(self, shape: Parameters, curve: Inverse) -> Parameters:
         """Add starting values of the parameters that only scale and shift a curve of this shape."""
-        fixed = self.model.fixed.get("contour_length")
-        lengths = np.array([fixed]) if fixed else self.model.extension_scale / curve.reach * _SLACK
-        force_unit = self.model.thermal_energy / shape["link_length"]
-        gaps = self.force - force_unit * curve(self.extension / lengths[:, None])
-        free = "force_offset" in self.model.free
-        offsets = gaps.mean(axis=1) if free else np.full(lengths.size, shape["force_offset"])
-        best = np.argmin(((gaps - offsets[:, None]) ** 2).sum(axis=1))
-        return shape | {"contour_length": float(lengths[best]), "force_offset": float(offsets[best])}
+        model, unit, values = self.model, self._force_unit(shape), shape | {"extension_offset": 0.0}
+        floats = "force_offset" in model.free
+        if floats and (not self.in_force or model.branches > 1 or self.branch.min() == BASELINE):
+            # The lowest forces show the offset. A force clamp sets its forces, and has next to none.
+            lowest = float(np.quantile(self.force, 0.1) if self.in_force else min(self.force.min(), 0))
+            values["force_offset"], floats = lowest, False
+        for label, name in enumerate(model.length_names):
+            x, pull = self.extension[self.branch == label], self.force[self.branch == label] - values["force_offset"]
+            if not self.in_force:
+                gamma = curve.extension(pull / unit)
+                values[name] = model.fixed.get(name) or max(
+                    float(gamma @ x / (gamma @ gamma)), model.extension_scale / 100
+                )
+                continue
+            lengths = np.array([model.fixed[name]]) if name in model.fixed else np.abs(x).max() / curve.reach * _SLACK
+            gaps = pull - unit * curve(x / lengths[:, None])
+            offsets = gaps.mean(axis=1) * floats
+            best = np.argmin(((gaps - offsets[:, None]) ** 2).sum(axis=1))
+            values |= {name: float(lengths[best]), "force_offset": values["force_offset"] + float(offsets[best])}
+        return values
 
     def averaged(self, most: int) -> "Misfit":
         """The same curve in about `most` points, if it has more."""
-        if self.size <= most:
+        if self.size <= (most := most * (1 + self.model.branches // 8)):
             return self
-        bins = ((self.extension - self.extension.min()) * (most / np.ptp(self.extension))).astype(np.intp)
-        counts = np.bincount(bins)
-        x, f = (np.bincount(bins, each)[counts > 0] / counts[counts > 0] for each in (self.extension, self.force))
-        return Misfit(self.model, x, f)
+        controlled = self.extension if self.in_force else np.argsort(np.argsort(self.force))
+        bins = ((controlled - controlled.min()) * (most / np.ptp(controlled))).astype(np.intp)
+        bins += (most + 1) * (self.branch - BASELINE)
+        used = np.flatnonzero(counts := np.bincount(bins))
+        x, f, squares = (
+            np.bincount(bins, each)[used] / counts[used] for each in (self.extension, self.force, self.weights**2)
+        )
+        branch = used // (most + 1) + BASELINE
+        return dataclasses.replace(self, extension=x, force=f, branch=branch, weights=np.sqrt(squares))

@@ -25,7 +25,18 @@ UNITS = {
     "angle": "rad",
     "depth": "kT",
     "force_offset": "pN",
+    "extension_offset": "nm",
 }
+
+
+def kind_of(name: str) -> str:
+    """A parameter's name, without the number of its branch."""
+    return name.partition(" ")[0]
+
+
+def length_names(branches: int) -> list[str]:
+    """The contour length of each branch."""
+    return ["contour_length", *(f"contour_length {n}" for n in range(2, branches + 1))]
 
 
 @lru_cache(maxsize=64)
@@ -56,6 +67,17 @@ class Model:
     free: list[str]
     extension_scale: float
     force_scale: float
+    branches: int = 1
+
+    @property
+    def length_names(self) -> list[str]:
+        """The contour length of each branch."""
+        return length_names(self.branches)
+
+    @property
+    def offset_scales(self) -> Parameters:
+        """The offsets go by their own values, over these."""
+        return {"force_offset": self.force_scale, "extension_offset": self.extension_scale}
 
     @property
     def joint_varies(self) -> bool:
@@ -66,13 +88,13 @@ class Model:
     @property
     def shape_names(self) -> list[str]:
         """The free parameters that change the nondimensional chain. The others scale and shift its curve."""
-        return [name for name in self.free if name not in ("contour_length", "force_offset")]
+        return [name for name in self.free if kind_of(name) not in ("contour_length", *self.offset_scales)]
 
     def coordinate(self, name: str, value: float) -> float:
         """A parameter's coordinate in the search."""
         if name == "stretch_modulus":
             return self.force_scale / value
-        return value / self.force_scale if name == "force_offset" else math.log(value)
+        return value / self.offset_scales[name] if name in self.offset_scales else math.log(value)
 
     def parameters(self, point: Array) -> Parameters:
         """Every parameter's value at a point of the search."""
@@ -81,7 +103,7 @@ class Model:
             if name == "stretch_modulus":
                 values[name] = self.force_scale / x
             else:
-                values[name] = self.force_scale * x if name == "force_offset" else math.exp(x)
+                values[name] = self.offset_scales[name] * x if name in self.offset_scales else math.exp(x)
         return values
 
     def _may_be_soft(self) -> bool:
@@ -103,7 +125,8 @@ class Model:
             "angle": (math.radians(2), math.radians(150)),
             "depth": (1.0, 1e6),
         }
-        rows = [[self.coordinate(name, v) for v in limits[name]] if name in limits else [-5, 5] for name in self.free]
+        kinds = map(kind_of, self.free)
+        rows = [[self.coordinate(kind, v) for v in limits[kind]] if kind in limits else [-5, 5] for kind in kinds]
         return np.reshape(rows, (-1, 2)).T
 
     def chain(self, values: Mapping[str, float]) -> Chain:

@@ -5,6 +5,8 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from .physical import PhysicalChain
 
@@ -37,7 +39,12 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False)
 class FitResult:
-    """Each of `parameters` is an attribute too. `extension` and `force` are the points fitted, in nm and pN."""
+    """Each of `parameters` is an attribute too. `extension` and `force` are the points fitted, in nm and pN.
+
+    `residuals` are in the quantity that `residual` names. `problems` says why a fit is not `adequate`, and `left_out`
+    holds the extensions and forces that were not fitted. A `branch` has its number, from 1, the force at which it
+    ruptured, if it did, and its gain in contour length over the branch before it.
+    """
 
     parameters: dict[str, Parameter]
     rms_residual: float
@@ -46,6 +53,22 @@ class FitResult:
     force: Array = field(repr=False)
     residuals: Array = field(repr=False)
     notes: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    residual: str = "force"
+    left_out: Array = field(default_factory=lambda: np.empty((2, 0)), repr=False)
+    branch: int | None = None
+    rupture_force: float | None = None
+    contour_gain: Parameter | None = None
+
+    @property
+    def adequate(self) -> bool:
+        """Whether the model describes the data. If not, the parameters mean little, however small their errors."""
+        return not self.problems
+
+    @property
+    def residual_unit(self) -> str:
+        """Of `residuals` and `rms_residual`."""
+        return "pN" if self.residual == "force" else "nm"
 
     def __getattr__(self, name: str) -> Parameter:
         try:
@@ -54,14 +77,20 @@ class FitResult:
             raise AttributeError(name) from None
 
     def __str__(self) -> str:
-        rows = {**self.parameters, "rms_residual": f"{self.rms_residual:.4g} pN", "points": self.force.size}
-        return "\n".join([*(f"{name:<19} {value}" for name, value in rows.items()), *self.notes])
+        rms = f"{self.rms_residual:.4g} {self.residual_unit}"
+        rows: dict[str, Any] = {**self.parameters, "rms_residual": rms, "points": self.force.size, "branch": self.branch}
+        rows |= {
+            "rupture_force": self.rupture_force and f"{self.rupture_force:.3g} pN",
+            "contour_gain": self.contour_gain,
+        }
+        lines = [f"{name:<19} {value}" for name, value in rows.items() if value is not None]
+        return "\n".join([*lines, *self.notes, *(f"INADEQUATE: {problem}" for problem in self.problems)])
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The data, the curve and the residuals, as a matplotlib figure that is saved if `path` is given."""
         from ..plots import fit_figure, save
 
-        figure = fit_figure({"": self})
+        figure = fit_figure({"": [self]})
         if path is not None:
             save(figure, path)
         return figure

@@ -16,8 +16,8 @@ from ..curves.curve import report_errors
 from ..models.joints import FreelyJointed
 from ..models.links import Harmonic, Rigid
 from ..progress import working
-from ..trust import warn
 from .guide import Guide
+from .inverse import Inverse
 from .misfit import Misfit
 from .model import Model, Parameters
 from .solves import Solved, has_closed_form, solve
@@ -45,6 +45,7 @@ class Optimum:
     residuals: Array
     jacobian: Array
     converged: bool = True
+    curve: Inverse | None = None  # the exact chain's, once it is solved
 
     @property
     def cost(self) -> float:
@@ -173,7 +174,7 @@ def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, So
     model, short = misfit.model, misfit.averaged(_MOST_SEARCH_POINTS)
     with working("fitting") as progress:
         # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
-        valleys = 1 if len(model.free) <= 4 and "link_length" in model.fixed else 2
+        valleys = 1 if len(model.shape_names) <= 2 and "link_length" in model.fixed else 2
         valleys *= 3 if model.joint.has_torsion and not model.joint_varies else 1  # beside its solves, these are free
         starts = _starts(misfit.averaged(_MOST_START_POINTS), guide)[:valleys]
         progress(1, 4)
@@ -203,6 +204,4 @@ def optimise(misfit: Misfit, tolerance: float) -> Optimum:
         best = Optimum(np.empty(0), misfit.residuals(model.fixed, solved.curve), np.empty((misfit.size, 0)))
     if not has_closed_form(chain := model.chain(model.parameters(best.point))):
         report_errors(np.array([solved.error]), np.array([tolerance]), np.array([solved.worst_force]), chain)
-    if not best.converged:
-        warn("the fit stopped before it converged; fix a parameter that the data hardly determine")
-    return best
+    return dataclasses.replace(best, curve=solved.curve)

@@ -1,30 +1,52 @@
 """Physical values. Plain numbers are nm, pN and K; Pint quantities and text such as "3.05um" are converted."""
 
+import math
 import re
 import unicodedata
-from functools import cache
 from typing import Any
 
-from scipy.constants import Boltzmann
+from scipy.constants import Boltzmann, zero_Celsius
 
 from ..models import checks
+from ..reading.header import UNITS, known_unit
 
 ROOM_TEMPERATURE = 298.15
 
-_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf)\s*([°\w]{0,20}(?:\s*/\s*\w{1,20})?)\s*")
-_SPELLINGS = {"C": "degC", "°C": "degC", "A": "angstrom"}
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
+_WITH_UNIT = re.compile(
+    r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf)\s*([°\w]{0,20}(?:\s*/\s*\w{1,20}){0,2})\s*"
+)
+_STIFFNESSES = {
+    f"{force}/{length}": size / per
+    for force, size in UNITS["force"].items()
+    for length, per in UNITS["extension"].items()
+}
+# Text takes only the units that make sense here. Pint would read 10000bp as printer's points, and 5PN as petanewtons.
+_SIZES = {
+    "nm": UNITS["extension"],
+    "pN": UNITS["force"],
+    "pN/nm": _STIFFNESSES,
+    "rad": {"deg": math.pi / 180, "radian": 1.0},
+}
+_CELSIUS = ("C", "°C", "degC", "celsius")
+_BASE_PAIR = "; multiply base pairs by their rise, 0.34 nm for B-DNA"
 
 
 def thermal_energy(temperature: float) -> float:
     """kT in pN nm."""
     return Boltzmann * temperature * 1e21
+
+
+def _converted(number: float, given: str, unit: str, name: str) -> float:
+    if unit == "K" and given in (*_CELSIUS, "kelvin"):
+        return number + zero_Celsius * (given in _CELSIUS)
+    whole = known_unit(given)
+    parts = [known_unit("Å" if part.strip() == "A" else part) for part in given.split("/")]
+    spelled = whole[1] if whole else "/".join(part[1] if part else given for part in parts)
+    if (size := _SIZES.get(unit, {}).get("deg" if given in ("°", "degree", "degrees") else spelled)) is not None:
+        return float(f"{number * size:.15g}")
+    if whole or all(parts):
+        raise ValueError(f"{name} must be in units that convert to {unit}, not in {given}")
+    raise ValueError(f"{name} has the unknown unit {given!r}; try {unit}" + _BASE_PAIR * given.endswith("bp"))
 
 
 def magnitude(value: Any, unit: str, name: str) -> Any:
@@ -35,10 +57,7 @@ def magnitude(value: Any, unit: str, name: str) -> Any:
             raise ValueError(f"{name} must be a number with an optional unit, such as 2.5{unit}, not {value!r}")
         if found[2] in ("", unit):
             return float(found[1])
-        try:
-            value = _registry().Quantity(float(found[1]), _SPELLINGS.get(found[2], found[2]))
-        except (AttributeError, ValueError, TypeError, ArithmeticError):
-            raise ValueError(f"{name} has the unknown unit {found[2]!r}; try {unit}") from None
+        return _converted(float(found[1]), found[2], unit, name)
     if not hasattr(value, "m_as"):
         if hasattr(value, "unit") and hasattr(value, "value"):
             raise ValueError(f"{name} must be plain numbers in {unit}, or a Pint quantity")

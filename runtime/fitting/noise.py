@@ -1,0 +1,110 @@
+"""The covariance of fitted parameters, where the noise may be correlated, or may lie in the extension too."""
+
+import math
+
+import numpy as np
+from scipy.linalg import matmul_toeplitz, solve_toeplitz
+from scipy.signal import lfilter, lfiltic
+
+from ..arrays import Array
+
+_MOST_BLOCKS = 4000  # longer curves are summed in blocks, over which the model's slopes hardly change
+_MOST_LAGS = 12  # of the autoregression
+_SHARES = np.append(0, np.geomspace(1e-2, 1e6, 33))  # of the other variable's noise, at the mean square slope
+_UNEQUAL = 3.0  # twice the gain in log likelihood that shows it; chance gives that once in 25 fits, at little cost
+_LONGEST_MEMORY = 0.25  # of the curve; a slower drift cannot be told from the parameters themselves
+
+
+def _unequal_noise(residuals: Array, basis: Array, slopes: Array) -> tuple[Array, Array]:
+    """Each point's standard deviation up to a factor, and the residuals brought to equal size.
+
+    Noise in the other variable enters through the curve's slope. It is greatest at the few steep points, which the
+    fit follows most closely, so their residuals are compared with what fitting would leave of it.
+    """
+    steepness, leverage = slopes**2 / max(float(np.mean(slopes**2)), 1e-300), np.minimum((basis**2).sum(axis=1), 0.999)
+    left = steepness * (1 - 2 * leverage) + ((basis @ ((basis.T * steepness) @ basis)) * basis).sum(axis=1)
+    left = np.maximum(left, 0) / (1 - leverage)
+    some = slice(None, None, 1 + residuals.size // _MOST_BLOCKS)
+    squares, variances = residuals[some] ** 2 / (1 - leverage[some]), 1 + np.outer(_SHARES, left[some])
+    if not squares.any():
+        return np.ones(residuals.size), residuals
+    deviance = squares.size * np.log((squares / variances).mean(axis=1)) + np.log(variances).sum(axis=1)
+    # Correlated residuals are fewer independent witnesses than they seem.
+    scaled = residuals[some] / np.sqrt(variances[best := int(deviance.argmin())])
+    likeness = max(float(scaled[1:] @ scaled[:-1] / (scaled @ scaled)), 0) ** 2
+    share = _SHARES[best] * ((deviance[0] - deviance[best]) * (1 - likeness) / (1 + likeness) > _UNEQUAL)
+    return np.sqrt(1 + share * steepness), residuals / np.sqrt(1 + share * left)
+
+
+def _lag_sums(first: Array, second: Array, lags: int) -> Array:
+    """Σ first[t] · second[t + k], over the points and any columns."""
+    return np.array([np.vdot(first[: len(first) - k], second[k:]) for k in range(lags + 1)])
+
+
+def _order(sums: Array, size: int) -> int:
+    """The order of autoregression with the least Bayesian information criterion."""
+    scores = [size * math.log(sums[0])]
+    for order in range(1, sums.size):
+        left = sums[0] - solve_toeplitz(sums[:order], sums[1 : order + 1]) @ sums[1 : order + 1]
+        scores.append(size * math.log(max(left, 1e-12 * sums[0])) + order * math.log(size))
+    return int(np.argmin(scores))
+
+
+def _extended(covariances: Array, size: int) -> Array | None:
+    """An autoregression's covariance at every lag, from that at the first few. None if it would not die away."""
+    order = covariances.size - 1
+    denominator = np.append(1, -solve_toeplitz(covariances[:-1], covariances[1:]))
+    if not np.abs(np.roots(denominator)).max() < 1 - 1 / (_LONGEST_MEMORY * size):
+        return None
+    state = lfiltic([1], denominator, covariances[:0:-1])
+    return np.append(covariances, lfilter([1], denominator, np.zeros(size - order - 1), zi=state)[0])
+
+
+def autocovariance(residuals: Array, basis: Array) -> Array:
+    """The noise's covariance at every lag. `basis` is orthonormal, and spans what the fit has taken out of it."""
+    size = residuals.size
+    white = np.append(residuals @ residuals / (size - basis.shape[1]), np.zeros(size - 1))
+    seen = _lag_sums(residuals, residuals, min(_MOST_LAGS, size // 10))
+    if not seen[0] or not (order := _order(seen, size)):
+        return white
+    # Fitting removes the slow part of the noise, so the residuals look less correlated than it is. Find the
+    # covariance whose residuals would be expected to look as these do.
+    seen = seen[: order + 1]
+    first, full, step = seen / size, white, np.zeros(order + 1)
+    for _ in range(12):
+        if (trial := _extended(first + step, size)) is None:
+            if not step.any():  # as slow as the curve can show
+                return white[0] * np.exp(-np.arange(size) / (_LONGEST_MEMORY * size))
+            step /= 2
+            continue
+        first, full = first + step, trial
+        spread = matmul_toeplitz(full, basis)
+        kept = spread - basis @ (basis.T @ spread)
+        expected = (
+            (size - np.arange(order + 1)) * first - _lag_sums(basis, kept, order) - _lag_sums(spread, basis, order)
+        )
+        if np.abs(step := (seen - expected) / size).max() < 1e-3 * first[0]:
+            break
+    return full
+
+
+def error_modes(residuals: Array, jacobian: Array, slopes: Array) -> tuple[Array, Array]:
+    """Matrices whose columns are independent errors in the coordinates of a least-squares fit.
+
+    The first is for the noise as it is, and the second for independent noise of one size. The points are in the
+    order recorded, and `slopes` say how strongly noise in the other variable enters each residual.
+    """
+    if not jacobian.shape[1]:
+        return np.empty((0, 0)), np.empty((0, 0))
+    lengths = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
+    left, singular, directions = np.linalg.svd(jacobian / lengths, full_matrices=False)
+    response = directions.T / np.maximum(singular, 1e-12) / lengths[:, None]
+    plain = response * math.sqrt(residuals @ residuals / (residuals.size - singular.size))
+    deviations, noise = _unequal_noise(residuals, left, slopes)
+    exposed = left * deviations[:, None]
+    if (block := 1 + (noise.size - 1) // _MOST_BLOCKS) > 1:
+        starts = np.arange(0, noise.size, block)
+        noise, exposed, left = (np.add.reduceat(each, starts) / math.sqrt(block) for each in (noise, exposed, left))
+    covariance = autocovariance(noise, np.linalg.qr(left)[0])
+    sizes, axes = np.linalg.eigh(exposed.T @ matmul_toeplitz(covariance, exposed))
+    return response @ (axes * np.sqrt(np.maximum(sizes, 0))), plain
