@@ -31,7 +31,11 @@ def noisy(kind, seed):
         return x, chain().force(x) + rng.uniform(1, 6) * correlated(rng, size, rng.uniform(0.4, 0.9)), {}
     if kind == "filtered":
         x, width = np.linspace(5, 103, size := max(size, 200)), int(rng.integers(3, 10))
-        return x, chain().force(x) + np.convolve(rng.normal(0, 10, size + width - 1), np.ones(width) / width, "valid"), {}
+        return (
+            x,
+            chain().force(x) + np.convolve(rng.normal(0, 10, size + width - 1), np.ones(width) / width, "valid"),
+            {},
+        )
     if kind == "both":
         return x + rng.normal(0, 0.1, size), chain().force(x) + rng.normal(0, 2, size), {}
     force = np.geomspace(2, 500, size // 2)

@@ -1,4 +1,4 @@
-"""Write synthetic-dna.csv: a worm-like chain from this package's own solver, with Gaussian noise in the force."""
+"""Write the synthetic curves: worm-like chains from this package's own solver, with Gaussian noise in the force."""
 
 from pathlib import Path
 
@@ -17,3 +17,21 @@ lines = [
     *(f"{x / 1000:.5f},{f:.4f}" for x, f in zip(extension, force, strict=True)),
 ]
 Path(__file__).with_name("synthetic-dna.csv").write_text("\n".join(lines) + "\n")
+
+# A raw AFM retract: contact, a polyprotein that unfolds twice and then detaches, and a baseline. Pulling is negative.
+separation = np.linspace(-3, 190, 800)
+pull = np.minimum(100 * separation, 0)
+start = 0.0
+for contour_length, rupture_force in ((70, 170), (98, 200), (126, 320)):
+    protein = ps.PhysicalChain(ps.WormLike(1.4), link_length=0.38, stretch_modulus=1e4, contour_length=contour_length)
+    held = (separation > start) & (separation <= (start := protein.extension(rupture_force)))
+    pull[held] = protein.force(separation[held])
+deflection = 35 - pull + np.random.default_rng(2).normal(0, 6, pull.size)
+
+lines = [
+    "# Synthetic data, not a measurement: made by make_synthetic.py",
+    "# Contours 70, 98 and 126 nm; links 0.38 nm; persistence 0.43 nm; modulus 10000 pN; surface at 412 nm",
+    "Separation (nm),Force (nN)",
+    *(f"{x + 412:.2f},{f / 1000:.4f}" for x, f in zip(separation, deflection, strict=True)),
+]
+Path(__file__).with_name("synthetic-retract.csv").write_text("\n".join(lines) + "\n")

@@ -25,8 +25,8 @@ _LEAST_SYSTEMATIC, _LEAST_CONTRAST, _CLEAR_MISFIT = 0.005, 1.5, 0.06
 _WALL_EVIDENCE = 10.0  # the gain in χ² over a wall that shows a chain; a wall gives it once in some hundreds
 
 
-def _figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+def _figure(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def _of_drops(x: Array, f: Array) -> Iterator[str]:
@@ -56,7 +56,7 @@ def _binned(values: Array, count: int) -> Array:
 def _of_plateau(x: Array, f: Array, misfit: float) -> Iterator[str]:
     """A chain only stiffens, so its curve is convex, unless its links have two states. Then the fit follows it."""
     count = min(40, x.size // 3)
-    if count < 4 or misfit < _PLATEAU / 6:
+    if count < 4 or misfit < _PLATEAU / 6 or np.ptp(f) < 10 * features.scatter(f):
         return
     order = np.argsort(x)
     at, level = _binned(x[order], count), _binned(f[order], count)
@@ -65,11 +65,13 @@ def _of_plateau(x: Array, f: Array, misfit: float) -> Iterator[str]:
     convex = level[0] + np.append(0, np.cumsum(isotonic_regression(slopes, weights=widths).x * widths))
     knee = int(np.argmax(level - convex))
     high = level[knee] - level.min() > np.ptp(level) / 4  # a bump low on the curve is no plateau
-    if high and (level - convex)[knee] > max(_PLATEAU * np.ptp(level), 6 * features.scatter(f) * math.sqrt(count / x.size)):
+    if high and (level - convex)[knee] > max(
+        _PLATEAU * np.ptp(level), 6 * features.scatter(f) * math.sqrt(count / x.size)
+    ):
         # A transition begins well below its plateau.
         safe = float(f"{level[0] + (level[knee] - level[0]) / 2:.1g}")
         yield (
-            f"the force levels off in a plateau near {level[knee:].mean():.2g} pN, as in overstretching, which this "
+            f"the force levels off in a plateau near {_figure(level[knee:].mean(), 2)} pN, as in overstretching, which this "
             f"model lacks; fit below it, as with --max-force {safe:g}"
         )
 
@@ -127,7 +129,7 @@ def problems(data: Recording, residuals: Array, in_force: bool, in_branches: boo
         )
     if not in_branches:
         found += _of_drops(x[run], f[run]) if in_force or data.in_sweeps else ()
-        misfit = math.sqrt(np.mean(kept**2)) / scale
+        misfit = _systematic(residuals[run])[0] / scale
         found += _of_plateau(x[run], f[run], misfit) if not any("--branches" in each for each in found) else ()
         found += _of_wall(x[data.kept], f[data.kept], kept) if in_force and not found else ()
     if found:

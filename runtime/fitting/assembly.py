@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..arrays import Array
 from . import adequacy, noise
 from .estimates import Estimates
 from .misfit import Misfit
@@ -39,7 +38,13 @@ def _rescaling(misfit: Misfit, best: Optimum, stated: float | None, notes: list[
 
 
 def assemble(
-    data: Recording, parts: Branches | None, misfit: Misfit, best: Optimum, origin: float, stated: float | None, **setting: Any
+    data: Recording,
+    parts: Branches | None,
+    misfit: Misfit,
+    best: Optimum,
+    origin: float,
+    stated: float | None,
+    **setting: Any,
 ) -> list[FitResult]:
     """`origin` was subtracted from the extensions before the search, and `setting` is for each `PhysicalChain`.
 
@@ -82,7 +87,10 @@ def assemble(
         )
         if parts:
             misses = result.residuals * misfit.in_force
-            peak = float(np.max(result.force - misses + uniform_filter1d(misses, _RUPTURE_POINTS))) - values["force_offset"]
+            peak = (
+                float(np.max(result.force - misses + uniform_filter1d(misses, _RUPTURE_POINTS)))
+                - values["force_offset"]
+            )
             gain = estimates.derived(partial(_gain, name, model.length_names[label - 1]), "nm") if label else None
             rupture = peak if parts.ruptured[label] else None
             result = dataclasses.replace(result, branch=label + 1, rupture_force=rupture, contour_gain=gain)

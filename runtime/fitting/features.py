@@ -120,7 +120,7 @@ def _local_noise(force: Array) -> Array:
 
 def _falls(force: Array, width: int, noisier: Array) -> Array:
     """After each point, the fall between the levels of two windows, over the least that would be believed."""
-    middle = uniform_filter1d(smoothed(force), width - 2, mode="nearest")
+    middle = uniform_filter1d(median_filter(force, 3, mode="mirror"), width - 2, mode="reflect")
     index = np.arange(force.size - 1)
     before, after = (
         middle[np.maximum(index - width // 2, 0)],

@@ -11,7 +11,7 @@ from ..arrays import Array
 _MOST_BLOCKS = 4000  # longer curves are summed in blocks, over which the model's slopes hardly change
 _MOST_LAGS = 12  # of the autoregression
 _SHARES = np.append(0, np.geomspace(1e-2, 1e6, 33))  # of the other variable's noise, at the mean square slope
-_UNEQUAL = 3.0  # twice the gain in log likelihood that shows it; chance gives that once in 25 fits, at little cost
+_UNEQUAL = 5.5  # twice the gain in log likelihood that shows it; chance gives that once in a hundred fits
 _LONGEST_MEMORY = 0.25  # of the curve; a slower drift cannot be told from the parameters themselves
 
 
@@ -65,7 +65,8 @@ def autocovariance(residuals: Array, basis: Array) -> Array:
     size = residuals.size
     white = np.append(residuals @ residuals / (size - basis.shape[1]), np.zeros(size - 1))
     seen = _lag_sums(residuals, residuals, min(_MOST_LAGS, size // 10))
-    if not seen[0] or not (order := _order(seen, size)):
+    # Fitting makes neighbours slightly unlike, and no instrument does.
+    if seen.size < 2 or seen[1] <= 0 or not (order := _order(seen, size)):
         return white
     # Fitting removes the slow part of the noise, so the residuals look less correlated than it is. Find the
     # covariance whose residuals would be expected to look as these do.

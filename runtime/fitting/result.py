@@ -78,7 +78,12 @@ class FitResult:
 
     def __str__(self) -> str:
         rms = f"{self.rms_residual:.4g} {self.residual_unit}"
-        rows: dict[str, Any] = {**self.parameters, "rms_residual": rms, "points": self.force.size, "branch": self.branch}
+        rows: dict[str, Any] = {
+            **self.parameters,
+            "rms_residual": rms,
+            "points": self.force.size,
+            "branch": self.branch,
+        }
         rows |= {
             "rupture_force": self.rupture_force and f"{self.rupture_force:.3g} pN",
             "contour_gain": self.contour_gain,

@@ -24,6 +24,7 @@ from .solves import Solved, has_closed_form, solve
 
 _MOST_START_POINTS, _MOST_SEARCH_POINTS = 200, 2000  # longer curves are averaged down until the last few steps
 _STEP = 1e-5  # for differences; the guides are smooth to about 1e-10
+_UNREACHED = 1e6  # the residuals of parameters at which the chain cannot be solved
 _MOST_STEPS = 120  # in one descent
 _MOST_SOLVED_STEPS = 60  # in all descents together, where each takes several solves of a transfer operator
 _MOST_ROUNDS = 4  # of solving and descending again, for each guide
@@ -79,11 +80,16 @@ def _descend(misfit: Misfit, guide: Guide, start: Array, share: float) -> Optimu
             values = model.parameters(point)
             return misfit.residuals(values, guide(values)) / misfit.scale
         except ValueError:  # past the solver's reach: turn the search back
-            return np.full(misfit.size, 1e6)
+            return np.full(misfit.size, _UNREACHED)
 
     def jacobian(point: Array) -> Array:
         here = residuals(point)
-        return np.array([(residuals(point + step) - here) / _STEP for step in _STEP * np.eye(point.size)]).T
+        columns = []
+        for step in _STEP * np.eye(point.size):
+            # A step past the solver's reach is no slope, and would make the error bars vanish.
+            ahead = residuals(point + step)
+            columns.append(ahead - here if ahead[0] != _UNREACHED else here - residuals(point - step))
+        return np.array(columns).T / _STEP
 
     low, high = model.bounds()
     dear = guide.solved and not isinstance(model.joint, FreelyJointed)

@@ -23,6 +23,7 @@ _MOST_HALVINGS = 2  # of the step between a torsional chain's forces
 # Forces solved together share a grid as wide as the weakest needs and as fine as the strongest needs. For a stiff
 # joint that is dear, so forces above this many knees are solved in bands, each this many times higher than the last.
 _FIRST_BAND, _BAND = 1000, 16
+_ROUGHEST = 1e-4
 _TAIL = 3  # Chebyshev coefficients that tell the size of those left out
 
 
@@ -87,7 +88,8 @@ def _by_polynomial(chain: Chain, eta: Array, tolerance: float, check: bool) -> t
     gamma, errors = solve_at(chain.joint, chain.link, nodes, tolerance, check)
     series = np.log(gamma / nodes) @ matrix
     error = np.maximum(errors.max(), np.abs(series[-_TAIL:]).max())
-    if error > tolerance:  # a curve with a sharp feature needs panels
+    # A curve with a sharp feature needs panels. An unchecked one may be rougher, but not so rough as to mislead.
+    if error > tolerance or np.abs(series[-_TAIL:]).max() > max(tolerance, _ROUGHEST):
         values, errors = exact_response(chain.joint, chain.link, math.inf, tolerance)(eta)
         return values[1, 0], errors
     return eta * np.exp(chebval(2 * position / position[-1] - 1, series)), np.full(eta.size, error)

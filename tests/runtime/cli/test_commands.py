@@ -165,7 +165,7 @@ def test_real_measurements_reach_their_known_residuals(run, measurements, name, 
     )
     status, out, _ = run("fit", measurements / f"{name}.csv", *flags, "--json")
     (record,) = json.loads(out)
-    assert status == 0 and 0.9 * rms < record["rms_residual"] < 1.02 * rms
+    assert status == 0 and 0.9 * rms < record["rms_residual"] < 1.02 * rms and record["adequate"]
     assert record["undetermined"] == (["stretch_modulus"] if "pmaa" in name else [])
 
 

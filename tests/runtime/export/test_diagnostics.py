@@ -6,10 +6,10 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 import polystretch as ps
-from polystretch.curves.asymptotic import rounded_shape
+from polystretch.exact.series_weight import shape_of
 from polystretch.export.simulation import Simulation
 
-SHAPE = rounded_shape(ps.Harmonic(1))
+SHAPE = shape_of(ps.Harmonic(1))
 
 
 def jointed(rng, force, samples=5000, n_links=10, time=0):

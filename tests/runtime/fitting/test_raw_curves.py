@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+from synthetic import TRUTH, chain, noisy, quiet_fit
+
+import polystretch as ps
+
+KINDS = ["force", "correlated", "filtered", "extension", "weighted"]
+
+
+def scores(result, truth=TRUTH):
+    return np.array([(result.parameters[name].value - v) / result.parameters[name].stderr for name, v in truth.items()])
+
+
+@pytest.mark.parametrize("count", [12, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_good_curves_are_adequate_and_their_error_bars_cover(kind, count):
+    results = [quiet_fit(x, f, **options) for x, f, options in (noisy(kind, seed) for seed in range(count))]
+    assert np.mean([not result.adequate for result in results]) < 0.02
+    found = np.array([scores(result) for result in results])
+    assert np.sqrt(np.mean(found**2)) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
+
+
+def test_error_bars_widen_for_noise_in_the_extension_of_a_force_fit():
+    x, rng = np.linspace(5, 103, 600), np.random.default_rng(0)
+    found = [scores(ps.fit(x + rng.normal(0, 0.1, 600), chain().force(x) + rng.normal(0, 2, 600))) for _ in range(25)]
+    assert np.sqrt(np.mean(np.square(found))) == pytest.approx(1, abs=0.35)
+
+
+def retract(seed, lengths, raw=False):
+    """A sawtooth that ends on a baseline. A raw one starts in contact, is negative, and has its own zeros."""
+    rng = np.random.default_rng(seed)
+    peaks = rng.uniform(120, 300, len(lengths))
+    ruptures = [chain(length).extension(peak) for length, peak in zip(lengths, peaks, strict=True)]
+    x = np.linspace(-4 if raw else 3, rng.uniform(1.1, 2) * ruptures[-1], int(rng.choice([400, 1500, 5000])))
+    force = np.where(x < 0, 150 * x, 0.0)
+    for length, start, stop in zip(lengths, [0, *ruptures], ruptures, strict=False):
+        force[(x > start) & (x <= stop)] = chain(length).force(x[(x > start) & (x <= stop)])
+    force += rng.normal(0, rng.uniform(2, 8), x.size)
+    return (x + rng.uniform(0, 900), rng.uniform(-900, 900) - force, peaks) if raw else (x, force, peaks)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_sawtooth_is_inadequate_whole_and_gives_its_lengths_in_branches(seed):
+    lengths = 60 + 28 * np.arange(1 + seed % 4)
+    x, force, peaks = retract(seed, lengths, raw=seed % 3 > 0)
+    with pytest.warns(ps.AccuracyWarning, match="inadequate.*--branches"):
+        assert not ps.fit(x, force).adequate
+    branches = ps.fit(x, force, branches=True)
+    assert [each.branch for each in branches] == list(range(1, lengths.size + 1)) and branches[0].adequate
+    assert [each.contour_length.value for each in branches] == pytest.approx(lengths, abs=1.5)
+    assert [each.rupture_force for each in branches] == pytest.approx(peaks, rel=0.2)
+    assert [each.contour_gain.value for each in branches[1:]] == pytest.approx([28] * (lengths.size - 1), abs=0.7)
+
+
+def faulty(kind, rng):
+    x = np.linspace(1, 103, int(rng.choice([100, 400, 2000])))
+    force, noise = chain().force(x), rng.uniform(1, 6)
+    if kind == "plateau":
+        x = x * rng.uniform(1.1, 1.6)
+        force = np.minimum(chain().force(x), rng.uniform(200, 500) + 0.2 * x)
+    elif kind == "hard wall":
+        force = np.maximum(x - rng.uniform(40, 90), 0) * rng.uniform(5, 50)
+        force = force[::-1] if rng.random() < 0.5 and force[int(0.85 * x.size)] == 0 else force
+    elif kind == "adhesion":
+        force += np.where(x < rng.uniform(5, 12), rng.uniform(15, 40) * x, 0)
+    elif kind == "two sweeps":
+        x, force = np.append(x, x[::-1]), np.append(force, chain(rng.uniform(103, 130)).force(x[::-1]))
+    elif kind == "systematically":
+        force += 60 * np.exp(-(((x - 60) / 25) ** 2))
+    elif kind == "less than half":
+        force = 1e-3 * x
+    return x, force + rng.normal(0, noise, x.size)
+
+
+@pytest.mark.parametrize("kind", ["plateau", "hard wall", "adhesion", "two sweeps", "systematically", "less than half"])
+def test_each_kind_of_fault_is_named(kind):
+    for seed in range(6):
+        result = quiet_fit(*faulty(kind, np.random.default_rng(seed)))
+        assert kind in " ".join(result.problems) and "INADEQUATE" in str(result), (seed, result.problems)
+
+
+def test_sweeps_that_agree_are_fitted_together_and_either_can_be_chosen():
+    x = np.append(np.linspace(5, 103, 80), np.linspace(102, 20, 50))
+    force = chain().force(x) + np.random.default_rng(0).normal(0, 3, x.size)
+    sizes = [ps.fit(x, force, sweep=sweep).force.size for sweep in (None, "stretch", "relax", 2)]
+    assert sizes == pytest.approx([130, 80, 50, 50], abs=1)
+    with pytest.raises(ValueError, match="no sweep 3; its sweeps go outward, inward"):
+        ps.fit(x, force, sweep=3)
+
+
+def test_shuffled_points_give_the_same_fit():
+    x, force, _ = noisy("force", 1)
+    order = np.random.default_rng(0).permutation(x.size)
+    assert ps.fit(x[order], force[order]).link_length.value == pytest.approx(
+        ps.fit(x, force).link_length.value, rel=1e-4
+    )
+
+
+def test_limits_choose_the_points_and_the_rest_are_kept_for_the_plot():
+    x, force, _ = noisy("force", 2)
+    result = ps.fit(x + 7, force, extension_offset=7, min_extension="0.03um", max_extension=101, min_force=10)
+    kept = (x >= 30) & (x <= 101) & (force >= 10)
+    assert result.extension == pytest.approx(x[kept]) and result.left_out[0] == pytest.approx(x[~kept])
+    assert "left out" in [line.get_label() for line in result.plot().axes[0].lines]
+
+
+@pytest.mark.parametrize(
+    ("recorded", "offset"),
+    [(lambda x: x - 150, -150), (lambda x: 500 - x, 500), (lambda x: -x - 30, 30), (lambda x: -x - 30, -30)],
+    ids=["negative stage", "stage runs backwards", "negative with a bead", "negative with its origin"],
+)
+def test_the_offset_is_applied_before_the_sign_is_judged(recorded, offset):
+    x, force, _ = noisy("force", 3)
+    assert ps.fit(recorded(x), force, extension_offset=offset).extension == pytest.approx(x)
+
+
+@pytest.mark.parametrize("origin", [-400, 0, 30, 5000])
+def test_a_free_offset_is_found(origin):
+    x, force, _ = noisy("force", 4)
+    result = ps.fit(x + origin, force, extension_offset="fit", contour_length=100)
+    assert abs(scores(result, {"extension_offset": origin, "link_length": 0.5})).max() < 3
+
+
+def test_a_soft_instrument_leaves_no_bias():
+    pull, found = np.linspace(2, 450, 300), []
+    for seed in range(12):
+        force = pull + 40 + np.random.default_rng(seed).normal(0, 8, pull.size)
+        found.append(
+            scores(ps.fit(chain().extension(pull) + pull / 6, force, instrument_stiffness="6 mN/m", force_offset=40))
+        )
+    assert np.abs(np.mean(found, axis=0)).max() < 3 / np.sqrt(12)
+
+
+def test_errors_that_the_scatter_contradicts_are_noted_and_not_believed():
+    x, force, options = noisy("weighted", 0)
+    right, wrong = (ps.fit(x, force, residual="extension", errors=options["errors"] / each) for each in (1, 10))
+    assert "times the errors given" in wrong.notes[0] and not right.notes
+    assert wrong.link_length.stderr == pytest.approx(right.link_length.stderr, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_sharp_two_state_link_is_fitted():
+    link, eta = ps.CustomLink("min(150*(stretch - 1)**2, 12 + 300*(stretch - 1.8)**2)"), np.linspace(0.5, 30, 40)
+    extension = 200 * ps.Chain(ps.FreelyJointed(), link).extension(eta)
+    assert ps.fit(extension, eta * 4.1164 / 0.5, link=link).link_length.value == pytest.approx(0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"contour_length": "10000bp"}, "unknown unit 'bp'.*0.34 nm"),
+        ({"max_force": "5PN"}, "unknown unit 'PN'"),
+        ({"link_length": "3pt"}, "unknown unit"),
+        ({"temperature": "77F"}, "unknown unit"),
+        ({"instrument_stiffness": "20pN"}, "convert to pN/nm"),
+        ({"residual": "both"}, "residual must be"),
+        ({"errors": [1, 2]}, "one for each point"),
+        ({"errors": 0}, "must be positive"),
+        ({"sweep": "up"}, "sweep must be"),
+        ({"branches": True, "contour_length": 100}, "cannot be fixed"),
+        ({"min_extension": 500}, "need more"),
+    ],
+)
+def test_a_bad_option_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        ps.fit(*noisy("force", 0)[:2], **options)
