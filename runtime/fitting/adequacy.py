@@ -71,8 +71,8 @@ def _of_plateau(x: Array, f: Array, misfit: float) -> Iterator[str]:
         # A transition begins well below its plateau.
         safe = float(f"{level[0] + (level[knee] - level[0]) / 2:.1g}")
         yield (
-            f"the force levels off in a plateau near {_figure(level[knee:].mean(), 2)} pN, as in overstretching, which this "
-            f"model lacks; fit below it, as with --max-force {safe:g}"
+            f"the force levels off in a plateau near {_figure(level[knee:].mean(), 2)} pN, as in overstretching, "
+            f"which this model lacks; fit below it, as with --max-force {safe:g}"
         )
 
 

@@ -135,7 +135,9 @@ def _orient(data: Recording, find_surface: bool) -> None:
             data.notes.append(f"the extension is measured from the surface, at {wall.position:.4g} nm")
     else:
         # An adhesion peak at the very start is no guide to the level from which the pull sets out.
-        pull = _direction(f[wall.count :] if wall else f) or math.copysign(1, (x - x.mean()) @ f)
+        trend = (x - x.mean()) @ f / np.linalg.norm(x - x.mean())
+        lost_in_noise = abs(trend) < 5 * features.scatter(f)
+        pull = _direction(f[wall.count :] if wall else f) or (1.0 if lost_in_noise else math.copysign(1, trend))
         if pull < 0 and -f.min() < f.max() and not features.drops(x, -f):
             raise ValueError("the force falls as the extension grows, so this is not a pull on a chain")
     if pull < 0:
