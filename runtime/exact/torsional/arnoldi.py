@@ -14,8 +14,10 @@ from ..tolerance import TORSION_FLOORS, difference
 from .estimate import Estimate
 from .link_by_link import March
 
-_PERIOD = 4  # links in one application: it damps the fast modes, and so keeps the spaces small
-_STRIDE = 3 * _PERIOD  # lengths differ by multiples of this, which steps over helices of 2, 3, 4 and 6 links
+# Links in one application, for a chain that is followed to its end and for a longer one. More links damp the fast
+# modes more, and so keep the spaces small.
+_SHORT_PERIOD, _LONG_PERIOD = 4, 12
+_STRIDE = 12  # lengths differ by multiples of this, which steps over helices of 2, 3, 4 and 6 links
 _FIRST_LENGTH = 2 * _STRIDE  # by then the ends are forgotten, and the rate of growth is roughly known
 _MOST_VECTORS, _MOST_FLOATS = 90, 5 * 10**7
 _CHECK_EVERY = 5
@@ -32,9 +34,9 @@ _ONE_PASS = 1e-6  # at looser targets, one pass of Gram–Schmidt is orthogonal 
 class _Reduced:
     """The chain as the first Arnoldi vectors see it. Their matrix is squared, and its scale kept as a logarithm."""
 
-    def __init__(self, hessenberg: Array, closings: Array, size: int, doublings: int) -> None:
+    def __init__(self, hessenberg: Array, closings: Array, size: int, period: int, doublings: int) -> None:
         self._closings = closings[:, :, 0, :size]
-        self._squares, self._scales = [np.linalg.matrix_power(hessenberg[:size, :size], _STRIDE // _PERIOD)], [0.0]
+        self._squares, self._scales = [np.linalg.matrix_power(hessenberg[:size, :size], _STRIDE // period)], [0.0]
         for _ in range(doublings):
             square = self._squares[-1] @ self._squares[-1]
             norm = np.abs(square).max() + 1e-300
@@ -63,7 +65,7 @@ def leap(march: March, n_links: int, endless: Array | None, target: float, most_
 
     Given the `endless` chain's rate, the leaps stop once the chain grows at that rate.
     """
-    operator = march.operator
+    operator, period = march.operator, _SHORT_PERIOD if endless is None else _LONG_PERIOD
     length = _FIRST_LENGTH + n_links % _STRIDE
     best, steps = Estimate(march.log_z(length) / length, math.inf), length
     state, log_scale, carried = march.state, march.log_scale, 0.0
@@ -71,7 +73,7 @@ def leap(march: March, n_links: int, endless: Array | None, target: float, most_
     basis = np.empty((most + 1, state.size))
 
     def advance(values: Array) -> Array:
-        for _ in range(_PERIOD):
+        for _ in range(period):
             values = operator.step(values)
         return values
 
@@ -80,7 +82,7 @@ def leap(march: March, n_links: int, endless: Array | None, target: float, most_
         state, scale = jets.normalised(state, operator.total(state))
         log_scale, norm, ahead = log_scale + scale, np.linalg.norm(state), advance(state)
         growth = operator.total(ahead)
-        rate = operator.log_step + jets.log(growth) / _PERIOD
+        rate = operator.log_step + jets.log(growth) / period
         left = (n_links - length) // _STRIDE
         strides = [2**k for k in range(left.bit_length()) if 2**k < left] + [left]
         added = _STRIDE * np.array(strides)
@@ -96,13 +98,14 @@ def leap(march: March, n_links: int, endless: Array | None, target: float, most_
                 fresh -= overlap @ basis[:size]
                 hessenberg[:size, size - 1] += overlap
             hessenberg[size, size - 1] = np.linalg.norm(fresh)
-            basis[size], steps = fresh / max(hessenberg[size, size - 1], 1e-300), steps + _PERIOD
+            basis[size], steps = fresh / max(hessenberg[size, size - 1], 1e-300), steps + period
             if size < _FEWEST_VECTORS or size % _CHECK_EVERY:
                 continue
 
             # Go as far as a smaller space agrees.
             fine, coarse = (
-                _Reduced(hessenberg, closings, count, left.bit_length()) for count in (size, int(_SMALLER_SPACE * size))
+                _Reduced(hessenberg, closings, count, period, left.bit_length())
+                for count in (size, int(_SMALLER_SPACE * size))
             )
             (log_z, slope), rough_log_z = fine.log_z(strides), coarse.log_z(strides)[0]
             log_z, rough_log_z = (log_scale + added * rate + each for each in (log_z, rough_log_z))

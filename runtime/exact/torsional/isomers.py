@@ -63,7 +63,7 @@ class _Row:
         self._all_work = _MOST_WORK * max(1, weights.jet_size / _USUAL_JET)
         self._share = max(_LEAST_SHARE, 1 / weights.force.size)
         self._work = 0.0
-        self._ends: Array | None = None  # what the ends add to ln Z / N, on the last grid that leapt
+        self._ends: list[Array | float] = [0.0]  # what the ends add to ln Z / N, on each grid that leapt
         self.best = Estimate(np.empty(0), math.inf)
 
     def _offer(self, estimate: Estimate) -> None:
@@ -158,11 +158,14 @@ class _Row:
             endless, steps = perturbation.endless_rate(march, self._force, target, most_steps)
             if self._n_links == math.inf:
                 return Estimate(endless, target / 4), steps
-            if self._ends is not None and (ends := torsion_difference(endless + self._ends, endless)) < target:
-                return Estimate(endless + self._ends, target / 4 + ends), steps
+            # The ends are the smaller part, and settle on coarser grids than the rate does.
+            if len(self._ends) > 1:
+                before, value = (endless + ends for ends in self._ends[-2:])
+                if (change := torsion_difference(before, value)) < 2 * target:
+                    return Estimate(value, target + change), steps
         found, more = arnoldi.leap(march, int(self._n_links), endless, target, most_steps - steps)
         if endless is not None and found.error <= target:
-            self._ends = found.value - endless
+            self._ends.append(found.value - endless)
         return Estimate(found.value, found.error + (0 if endless is None else target / 4)), steps + more
 
     def _leap(self, first: float, part: float, sure: bool = False) -> None:

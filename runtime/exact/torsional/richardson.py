@@ -13,7 +13,8 @@ from .estimate import Estimate
 _SAFETY = 2.5  # as 1/degrees², the error is 1.8 times the gap from the grid before; it can fall a little slower
 _DOUBT = 1 / 3  # of an extrapolation, since the power is 2 only roughly: polyethylene's runs from 1.7 to 2.2
 # A finite chain's axis has a width of its own, which the grids approach, so it has less far to go.
-_FINITE_SHARE, _FINITE_DOUBT, _AS_IF_ENDLESS = 0.65, 0.6, 20_000
+# Going all the way overshoots by about a link's worth; or else one goes part of the way, with more doubt.
+_OVERSHOOT, _FINITE_SHARE, _FINITE_DOUBT = 1.5, 0.65, 0.6
 
 
 def error(coarse: Array, fine: Array) -> float:
@@ -31,13 +32,17 @@ def limit(found: dict[int, Estimate], n_links: float) -> Estimate:
     if len(found) < 4:
         return plain
 
-    share, doubt = (1, _DOUBT) if n_links > _AS_IF_ENDLESS else (_FINITE_SHARE, _FINITE_DOUBT)
-
-    def extrapolated(n: int) -> Array:
+    def extrapolated(share: float, doubt: float, overshoot: float) -> Estimate:
         """From grids two apart, since the error does not fall quite smoothly."""
-        gain = estimates[n].value - estimates[n - 2].value
-        return estimates[n].value + share * gain / ((degrees[n] / degrees[n - 2]) ** 2 - 1)
+        before, value = (
+            estimates[n].value
+            + share * (estimates[n].value - estimates[n - 2].value) / ((degrees[n] / degrees[n - 2]) ** 2 - 1)
+            for n in (-2, -1)
+        )
+        spread = doubt * torsion_difference(last.value, value) + torsion_difference(before, value)
+        return Estimate(value, last.error + spread + overshoot)
 
-    value = extrapolated(-1)
-    spread = doubt * torsion_difference(last.value, value) + torsion_difference(extrapolated(-2), value)
-    return min(plain, Estimate(value, last.error + spread), key=lambda estimate: estimate.error)
+    offers = [plain, extrapolated(1, _DOUBT, _OVERSHOOT / n_links)]
+    if n_links < math.inf:
+        offers.append(extrapolated(_FINITE_SHARE, _FINITE_DOUBT, 0))
+    return min(offers, key=lambda estimate: estimate.error)
