@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from polystretch.derive import balanced, general, geometry, potentials
+from polystretch.derive import balanced, general, geometry, isometric, potentials
 from polystretch.derive.definitions import Definitions
 from polystretch.derive.laplace import link_series, shape_symbols
-from polystretch.derive.symbols import cosine, eta, kappa, load, stretch, theta
+from polystretch.derive.symbols import cosine, eta, kappa, load, n_links, stretch, theta
 
 from .printing import operation_count, returning
 from .rendering import render
@@ -118,6 +118,25 @@ def balanced_theory(definitions: Definitions) -> str:
             ),
         ],
     )
+
+
+def inversion() -> str:
+    """The chain at a fixed extension, from Z at complex force."""
+    i, links = isometric, sp.Symbol("n_links")
+    contour, origin = ([each.subs(n_links, links) for each in held] for held in (i.from_contour(), i.from_origin()))
+    formulas = [
+        Formula("contour_factors", "mₙ = ∫ factorₙ Z(s) exp(−ikR) dk.", [i.s, eta], i.contour_factors()),
+        Formula("from_contour", "ln P, the force and the tangent.", [eta, i.distance, links, *i.moments], contour),
+        Formula("origin_factors", "mₙ = ∫ factorₙ Z(ik) dk, for small R.", [i.k, *i.bessels], i.origin_factors()),
+        Formula("from_origin", "ln P, the force and the tangent.", [i.distance, links, *i.moments], origin),
+        Formula("force_correction", "The held chain's force is η + this / N.", [eta, *i.gamma], i.force_correction()),
+    ]
+    title = (
+        "The density P of the end-to-end vector at the distance R, from Z at the complex force s = η + ik.\n\n"
+        "j0 and j2 are spherical Bessel functions of kR. gamma0, gamma1 and gamma2 are the extension at the fixed\n"
+        "force η, and its derivatives."
+    )
+    return _module(title, formulas)
 
 
 def energies() -> str:

@@ -52,6 +52,7 @@ def _makers(definitions: Definitions) -> dict[str, Callable[[], str]]:
         "series_error": partial(render, "series_error"),
         "energies": formulas.energies,
         "frames": formulas.frames,
+        "inversion": formulas.inversion,
         "laplace_terms": lambda: formulas.laplace_terms(_for_the_runtime(any_link)),
         "link_integrand": lambda: formulas.link_integrand(_for_the_runtime(definitions)),
     }

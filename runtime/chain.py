@@ -25,6 +25,7 @@ from .models.links import Extensible, Harmonic, Link, Rigid
 from .progress import Progress
 
 if TYPE_CHECKING:  # sampling loads numba, so it is imported when it is first used
+    from .isometric.ensemble import Isometric
     from .sampling.configurations import Configurations, EndToEnd
     from .sampling.estimates import MonteCarloRun, SampledMoments
 
@@ -83,6 +84,12 @@ class Chain(Curve):
         if not isinstance(self.link, Extensible):
             return self
         return HighForce(self.joint, self.link, self.n_links, self.tolerance)
+
+    def isometric(self) -> "Isometric":
+        """The same chain with its ends held at a distance, and the distribution of that distance."""
+        from .isometric.ensemble import Isometric
+
+        return Isometric(self)
 
     def link_statistics(self, eta: ArrayLike) -> LinkStatistics:
         """The mean, variance and density of a link's stretch, and the mean and variance of its energy."""

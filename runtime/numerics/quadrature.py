@@ -9,7 +9,7 @@ from scipy.special import legendre_p
 
 from ..arrays import Array
 
-_PANEL_NODES = 16
+PANEL_NODES = 16
 _MOST_PANELS = 4000
 
 
@@ -26,7 +26,7 @@ def gauss(count: int) -> tuple[Array, Array]:
     return nodes, weights / weights.sum()
 
 
-def panel_rule(low: Array, high: Array, count: int = _PANEL_NODES) -> tuple[Array, Array]:
+def panel_rule(low: Array, high: Array, count: int = PANEL_NODES) -> tuple[Array, Array]:
     """Nodes and weights on each of some intervals, along a new last axis."""
     nodes, weights = gauss(count)
     width = (high - low)[..., None]
@@ -48,9 +48,9 @@ def adaptive_rule(log_density: Callable[[Array], Array], edges: Array, name: str
         values = np.maximum(values, -1e300)
         peak = values.max(axis=-1)
         where = values.argmax(axis=-1)[..., None]
-        beside = np.take_along_axis(values, np.clip(where + np.array([-1, 1]), 0, _PANEL_NODES - 1), axis=-1)
+        beside = np.take_along_axis(values, np.clip(where + np.array([-1, 1]), 0, PANEL_NODES - 1), axis=-1)
         drop = peak - beside.min(axis=-1)
-        hidden = (drop > 10) & (where[..., 0] % (_PANEL_NODES - 1) > 0)
+        hidden = (drop > 10) & (where[..., 0] % (PANEL_NODES - 1) > 0)
         with np.errstate(divide="ignore"):  # a panel may be one rounding error wide
             integrals = peak + np.log((np.exp(values - peak[..., None]) * weights).sum(axis=-1))
         return integrals, np.where(hidden, integrals + drop, -np.inf)

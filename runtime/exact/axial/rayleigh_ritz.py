@@ -48,7 +48,7 @@ def _to_legendre(size: int) -> Array:
 
 
 @dataclass(frozen=True)
-class _Grid:
+class BondGrid:
     """Polynomials on a window of cosines, and a quadrature over one bond: [link, next link]."""
 
     size: int
@@ -75,7 +75,7 @@ class _Grid:
         return np.sqrt((2 * np.arange(self.size) + 1) * 2 / (self.window[1] - self.window[0]))
 
 
-def _grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], fineness: float) -> _Grid:
+def bond_grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], fineness: float) -> BondGrid:
     """`span` is the range of polar angles outside which the chain is never found."""
     if span[1] - span[0] > 2:
         span = (0, math.pi)
@@ -111,12 +111,12 @@ def _grid(bend: Bend, force: float, n_links: float, span: tuple[float, float], f
     following = np.clip(middle[..., None] + swing[..., None] * np.cos(turns), low, high)
     log_weights = np.broadcast_to(log_mass[:, None] + np.log(share_of_turn), following.shape)
     flat = (n_nodes, -1)
-    return _Grid(
+    return BondGrid(
         size, (low, high), cosines, measure * (high - low) / 2, following.reshape(flat), log_weights.reshape(flat)
     )
 
 
-def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Array]:
+def bond_operator(grid: BondGrid, weights: Weights, rows: Indices) -> tuple[Array, Array]:
     """A's matrix over a scale, and the logarithm of that scale."""
     here = weights.logarithm(rows, grid.cosines)
     exponent = (here[..., None] + weights.logarithm(rows, grid.next_cosines)) / 2
@@ -133,9 +133,9 @@ def _operator(grid: _Grid, weights: Weights, rows: Indices) -> tuple[Array, Arra
     return (matrix + matrix.swapaxes(-2, -1)) / 2, scale
 
 
-def _between(grid: _Grid, weights: Weights, rows: Indices, log_end: Array, bonds: int) -> Array:
+def _between(grid: BondGrid, weights: Weights, rows: Indices, log_end: Array, bonds: int) -> Array:
     """ln ⟨u, Aᵇ u⟩, where ln u is `log_end` at the grid's nodes."""
-    matrix, scale = _operator(grid, weights, rows)
+    matrix, scale = bond_operator(grid, weights, rows)
     end, peak = jets.centred_exp(log_end)
     vector = end @ grid.projection
     return 2 * peak + bonds * scale + squaring.log_quadratic_form(matrix, vector[..., None], bonds)
@@ -155,7 +155,7 @@ def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: floa
         for row in (part for same in together for part in chunks(same, weights.jet_size, _MOST_JETS)):
             ends = relax_ends(weights, row, bend, int(n_links), fineness)
             if ends.log_z is None:
-                grid = _grid(bend, weights.force[row[0]], n_links, ends.span(cutoff + 2), fineness)
+                grid = bond_grid(bend, weights.force[row[0]], n_links, ends.span(cutoff + 2), fineness)
                 results.append(_between(grid, weights, row, ends.at(grid.cosines), ends.bonds_left))
             else:
                 results.append(ends.log_z)
@@ -170,11 +170,11 @@ def solve(weights: Weights, rows: Indices, level: int, bend: Bend, n_links: floa
         core = math.sqrt(2 * cutoff / bend.sharpness(weakest, n_links))
         tail = min(2 * cutoff / (weakest * math.sin(mean / 2)), 2 * mean + 4 * spread, math.sqrt(cutoff / weakest))
         span = (mean / 2 - core - tail, mean / 2 + core + tail)
-    grid = _grid(bend, force, n_links, (max(span[0], 0), span[1]), fineness)
+    grid = bond_grid(bend, force, n_links, (max(span[0], 0), span[1]), fineness)
     results = []
     for part in chunks(rows, weights.jet_size * max(grid.next_cosines.size, grid.size**2), 2**18):
         if n_links == math.inf:
-            matrix, scale = _operator(grid, weights, part)
+            matrix, scale = bond_operator(grid, weights, part)
             results.append(scale + squaring.log_leading_eigenvalue(matrix))
         else:
             log_end = weights.logarithm(part, grid.cosines) / 2

@@ -28,14 +28,13 @@ def is_slack(joint: RotationalIsomeric, force: float) -> bool:
     return force * (1 - math.cos(joint.angle / 2)) <= _MOST_FALSE_GAIN
 
 
-@lru_cache(maxsize=32)
-def _bends(angle: float, start: int) -> Array:
-    """Wigner's d(angle) for a band of degrees, as [l, cosine or sine, m, m′]."""
+def mean_bend(angles: Array, mass: Array, start: int) -> Array:
+    """Wigner's d, averaged over these angles, for a band of degrees, as [l, cosine or sine, m, m′]."""
     band = np.zeros((_BAND, 2, start + _BAND, start + _BAND))
     for degree in range(start, start + _BAND):
         m = np.arange(-degree, degree + 1)
         _, vectors = eigh_tridiagonal(np.zeros(m.size), np.sqrt(degree * (degree + 1) - m[:-1] * m[1:]) / 2)
-        about_x = (vectors[degree:] * np.exp(-1j * angle * m)) @ vectors.T
+        about_x = (vectors[degree:] * (np.exp(-1j * np.outer(m, angles)) @ mass)) @ vectors.T
         wigner = (about_x * np.array([1, -1j, -1, 1j])[(m[degree:, None] - m) % 4]).real
         direct, mirrored = wigner[:, degree:], wigner[:, degree::-1] * (-1.0) ** m[degree:]
         mirrored[:, 0] = 0
@@ -44,8 +43,13 @@ def _bends(angle: float, start: int) -> Array:
     return band
 
 
+@lru_cache(maxsize=32)
+def _bends(angle: float, start: int) -> Array:
+    return mean_bend(np.array([angle]), np.ones(1), start)
+
+
 @lru_cache(maxsize=12)
-def _legendre(size: int) -> tuple[Array, Array, Array]:
+def ring_tables(size: int) -> tuple[Array, Array, Array]:
     """The rings' cosines, the roots of their measure, and the orthonormal functions on them as [m, l, ring]."""
     cosines, measure = gauss(size)
     table = np.array([sph_legendre_p_all(size - 1, size - 1, polar)[0, :, :size] for polar in np.arccos(cosines)])
@@ -57,7 +61,7 @@ class LinkOperator:
 
     def __init__(self, weights: Weights, row: Indices, joint: RotationalIsomeric, taper: Array) -> None:
         size, count = taper.size, len(joint.torsions)
-        cosines, self._roots, legendre = _legendre(size)
+        cosines, self._roots, legendre = ring_tables(size)
         self._to_rings, self._from_rings = legendre, legendre * taper[:, None]
         self._bands = [(low, min(low + _BAND, size), _bends(joint.angle, low)) for low in range(0, size, _BAND)]
         weight, self.log_step = jets.centred_exp(weights.logarithm(row, cosines))

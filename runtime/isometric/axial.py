@@ -1,0 +1,159 @@
+"""Z at complex force for joints without torsion.
+
+Z(s) = ⟨√w, D A D … A D √w⟩, with the fixed-force operator A = √w K √w at the real force η. The diagonal D = w(sc)/w(ηc)
+is at most 1 in modulus, so the product is as well scaled as A is. One real matrix serves every k of a contour.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ..arrays import Array
+from ..exact.angles import Bend
+from ..exact.axial.rayleigh_ritz import BondGrid, bond_grid, bond_operator
+from ..exact.link_weight import exact_weights
+from ..exact.problem import TooFine, chunks
+from ..models.joints import FreelyRotating, Joint, WormLike
+from ..numerics.quadrature import adaptive_rule, gauss
+from .problem import Problem
+from .waves import link_waves, link_work, split_panels
+
+_FINER = 1.3
+_LEAST_NODES, _MOST_NODES = 12, 1200
+# K is diagonal in Legendre polynomials, but their cut lets a link stay along the force, which no zigzag can. That is
+# harmless while it gains a link less than the first of these in ln Z, or the chain less than the second.
+_SLACK_LINK, _SLACK_CHAIN = 1.0, 12.0
+_NARROW = 0.7  # radians: a window of polar angles that is worth its quadrature
+_CUTOFF, _CUTOFF_GROWTH = 32.0, 1.5  # chances below exp(−cutoff) lie outside the window, which widens with the level
+
+
+@lru_cache(maxsize=16)
+def joint_angles(joint: Joint, degree: int) -> tuple[Array, Array]:
+    """The joint's angles and their chances, fine enough to average harmonics of this degree."""
+    if joint.fixed_angle is not None:
+        return np.array([joint.fixed_angle]), np.ones(1)
+
+    def log_density(theta: Array) -> Array:
+        return np.log(np.sin(theta)) - joint.bending_energy(theta)
+
+    theta, weights = split_panels(
+        *adaptive_rule(log_density, np.linspace(0, math.pi, 33), "the bending energy"), degree
+    )
+    exponent = log_density(theta)
+    mass = weights * np.exp(exponent - exponent.max())
+    return theta, mass / mass.sum()
+
+
+@lru_cache(maxsize=24)
+def _legendre(size: int) -> Array:
+    """The orthogonal matrix from Legendre coefficients to values at Gauss's nodes, times the roots of their weights."""
+    nodes, measure = gauss(size)
+    return legvander(nodes, size - 1) * np.sqrt(np.outer(measure, 2 * np.arange(size) + 1))
+
+
+@lru_cache(maxsize=24)
+def _joint_average(joint: Joint, size: int) -> Array:
+    theta, mass = joint_angles(joint, 2 ** math.ceil(math.log2(max(size, 256))))
+    return _legendre(size) * (mass @ legvander(np.cos(theta), size - 1)) @ _legendre(size).T
+
+
+def _march(matrix: Array, ratio: np.ndarray, end: Array, n_links: int) -> np.ndarray:
+    """ln Z, from two halves that are built link by link for all k at once."""
+    half, log_size = ratio * end[:, None], 0.0
+    for _ in range(n_links // 2 - 1):
+        half = (matrix @ half.view(float)).view(complex) * ratio
+        size = np.abs(half.view(float)).max() or 1.0
+        half, log_size = half * (1 / size), log_size + math.log(size)
+    bent = (matrix @ half.view(float)).view(complex)
+    return 2 * log_size + np.log((bent * (ratio * bent if n_links % 2 else half)).sum(axis=0))
+
+
+def _square(matrix: Array, ratio: np.ndarray, end: Array, n_links: int) -> np.ndarray:
+    """The same, by squaring a matrix for each k."""
+    power, state = ratio.T[:, :, None] * matrix, (ratio.T * end)[:, :, None]
+    log_power, log_state, bonds = np.zeros(len(power)), np.zeros(len(power)), n_links - 1
+    while True:
+        if bonds % 2:
+            state = power @ state
+            size = np.abs(state).max(axis=(1, 2)) + 1e-300
+            state, log_state = state / size[:, None, None], log_state + log_power + np.log(size)
+        if not (bonds := bonds // 2):
+            return log_state + np.log(state[:, :, 0] @ end)
+        power = power @ power
+        size = np.abs(power.view(float)).max(axis=(1, 2)) + 1e-300
+        power, log_power = power * (1 / size[:, None, None]), 2 * log_power + np.log(size)
+
+
+class Axial:
+    """With the methods of `independent.FreeJoints`."""
+
+    def __init__(self, problem: Problem, eta: float) -> None:
+        self._problem, self._eta = problem, eta
+        self._weights = exact_weights(problem.link, np.array([eta]), 0)
+        self._load = load = float(self._weights.force[0])
+        self._bend = Bend(problem.joint, load)
+        self._angle = self._bend.statistics()[0]
+        self._sharpness = self._bend.sharpness(load, problem.n_links)
+        gain = load * (1 - math.cos(self._angle / 2))
+        slack = gain < _SLACK_LINK or gain * problem.n_links < _SLACK_CHAIN
+        self._whole = slack and self._widest(0) > _NARROW
+        self._grid = lru_cache(maxsize=4)(self._window)
+        self._bond = lru_cache(maxsize=None)(self._projected)
+
+    def _widest(self, level: int) -> float:
+        """The greatest polar angle of a link. A custom joint may kink, so that only a link's own weight confines it."""
+        plain = isinstance(self._problem.joint, FreelyRotating | WormLike)
+        sharpness = (self._sharpness if plain else self._load / 2) + 1e-300
+        return self._angle / 2 + 1.2 * math.sqrt(2 * (_CUTOFF + _CUTOFF_GROWTH * level) / sharpness)
+
+    def _window(self, level: int) -> BondGrid:
+        return bond_grid(self._bend, self._load, self._problem.n_links, (0, self._widest(level)), _FINER**level)
+
+    def _size(self, level: int) -> int:
+        return 4 * math.ceil(_LEAST_NODES * _FINER**level / 4) if self._whole else self._grid(level).size
+
+    def _projected(self, level: int) -> tuple[Array, float, tuple[float, float]]:
+        """A at the nodes of a window, over a scale, and the logarithm of that scale."""
+        grid = self._grid(level)
+        matrix, scale = bond_operator(grid, self._weights, np.zeros(1, int))
+        return _legendre(grid.size) @ matrix[0, 0, 0] @ _legendre(grid.size).T, float(scale[0, 0, 0]), grid.window
+
+    def first_level(self, k: Array, last: int) -> int:
+        if not self._whole:
+            return last
+        # Enough nodes for one link's wave, and for the bell of its directions.
+        needed = k[-1] / 2 + 4 * math.sqrt(self._sharpness)
+        return max(last, math.ceil(math.log(max(needed / _LEAST_NODES, 1), _FINER)))
+
+    def _costs(self, size: int) -> tuple[float, float]:
+        """Nanoseconds for each k, of marching and of squaring."""
+        n_links = self._problem.n_links
+        return n_links / 2 * (200 + size * (4 + 0.1 * size)), math.log2(n_links) * size**2 * (8 + 0.2 * size)
+
+    def work(self, k: Array, level: int) -> float:
+        if (size := self._size(level)) > _MOST_NODES:
+            raise TooFine
+        matrix = size**2 * (20 + 0.05 * size) if self._whole else self._grid(level).next_cosines.size * (100 + size)
+        return matrix + k.size * min(self._costs(size)) + link_work(self._problem.link, self._eta, k, size)
+
+    def log_z(self, k: Array, level: int) -> np.ndarray:
+        n_links = self._problem.n_links
+        matrix, scale, (low, high) = (
+            (_joint_average(self._problem.joint, self._size(level)), 0.0, (-1, 1)) if self._whole else self._bond(level)
+        )
+        nodes, measure = gauss(len(matrix))
+        log_weight, ratio = link_waves(self._problem.link, self._eta, k, (high + low + (high - low) * nodes) / 2)
+        peak = log_weight.max()
+        root = np.exp((log_weight - peak) / 2)
+        if self._whole:
+            matrix, scale = matrix * np.outer(root, root), peak
+        end = root * np.sqrt(measure * (high - low) / 2)
+        marching, squaring = self._costs(end.size)
+        if marching < squaring:
+            return peak + (n_links - 1) * scale + _march(matrix, ratio, end, n_links)
+        parts = [
+            _square(matrix, ratio[:, rows], end, n_links) for rows in chunks(np.arange(k.size), matrix.size, 2**17)
+        ]
+        return peak + (n_links - 1) * scale + np.concatenate(parts)

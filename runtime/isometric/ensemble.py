@@ -1,0 +1,122 @@
+"""A chain whose ends are held at a distance."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Values, like, real_array
+from ..models.joints import FreelyJointed, WormLike
+from ..trust import warn
+from . import reach, solver
+from .problem import DENSITY, FORCE, HELMHOLTZ, TANGENT, Problem
+
+if TYPE_CHECKING:
+    from ..chain import Chain
+
+_NAMES = ("density", "Helmholtz energy", "force", "tangent")
+_UNRESOLVED = (
+    "the density there is too far below its peak, too near an end of its range or too sharply peaked to be resolved"
+)
+
+
+@dataclass(frozen=True)
+class Isometric:
+    """A finite chain at the fixed extension γ = |R|/Nℓ. `Chain.isometric` makes one.
+
+    The methods act like ufuncs: a scalar gives a float, an array keeps its shape and mask, and NaN gives NaN.
+
+    >>> import polystretch as ps
+    >>> chain = ps.Chain(ps.FreelyJointed(), n_links=8)
+    >>> round(chain.isometric().force(0.8), 3), round(chain.force(0.8), 3)
+    (3.906, 4.998)
+    """
+
+    chain: "Chain"
+
+    def __post_init__(self) -> None:
+        if self.chain.n_links == math.inf:
+            raise ValueError(
+                "an endless chain has no end-to-end distribution, and its two ensembles agree: "
+                "give a finite n_links, or use the chain's own force"
+            )
+        if reason := reach.why_no_density(self._problem):
+            raise ValueError(f"the end-to-end distance has no density, since {reason}; give the chain extensible links")
+
+    @property
+    def _problem(self) -> Problem:
+        chain = self.chain
+        joint = FreelyJointed() if chain.joint == WormLike(0) else chain.joint
+        return Problem(joint, chain.link, int(chain.n_links), chain.tolerance)
+
+    def _span(self) -> tuple[float, float]:
+        """The open range of γ outside which the density is 0."""
+        return reach.span(self._problem)
+
+    def _inside(self, gamma: Array) -> np.ndarray:
+        low, high = self._span()
+        return (gamma < high) & ((gamma > low) if low else (gamma >= 0))
+
+    def _solved(self, gamma: Array, wanted: list[int]) -> tuple[Array, Array, Array]:
+        if not (inside := self._inside(gamma)).all():
+            low, high = self._span()
+            where = f"ends at {high:.10g}" if gamma[~inside][0] >= high else f"is never shorter than {low:.10g}"
+            raise ValueError(f"{self.chain} cannot be held at the extension {gamma[~inside][0]:.10g}: it {where}")
+        held, tolerance = solver.solve(self._problem, gamma, wanted)
+        held.values[0] /= -self.chain.n_links
+        return held.values, held.worst(wanted), tolerance
+
+    def _solve(self, gamma: Array) -> tuple[Array, Array, Array]:
+        """[helmholtz, force, tangent] at γ of 0 or more, their worst relative error and its tolerance, with no warning.
+
+        The error is infinite, and the values mean nothing, where the density is not resolved.
+        """
+        return self._solved(gamma, [HELMHOLTZ, FORCE, TANGENT])
+
+    def _report(self, quantity: int, gamma: Array, errors: Array, tolerance: Array) -> None:
+        if (lost := np.isinf(errors)).any():
+            where = f"at the extension {gamma[lost][0]:.6g}" + f" and {lost.sum() - 1} more" * bool(lost.sum() > 1)
+            if quantity != DENSITY:
+                raise ValueError(f"{self.chain} has no {_NAMES[quantity]} to give {where}: {_UNRESOLVED}")
+            warn(f"{where} the density is given as 0, for {self.chain}: {_UNRESOLVED}")
+        if (excess := np.where(lost, 0, errors / tolerance)).max() > 1:
+            worst = excess.argmax()
+            warn(
+                f"at the extension {gamma[worst]:.6g} the {_NAMES[quantity]} reached a relative error of about "
+                f"{errors[worst]:.0e}, not its tolerance of {tolerance[worst]:.0e}, for {self.chain}"
+            )
+
+    def _quantity(self, quantity: int, gamma: ArrayLike) -> Values:
+        flat = real_array(gamma, "the extension gamma").ravel()
+        out = flat * 0.0 + 0.0
+        rows = np.flatnonzero(self._inside(flat) & (flat > 0) if quantity == DENSITY else ~np.isnan(flat))
+        if rows.size:
+            size = np.abs(flat[rows])
+            values, errors, tolerance = self._solved(size, [quantity])
+            self._report(quantity, size, errors, tolerance)
+            if quantity == DENSITY:
+                n_links = self.chain.n_links
+                with np.errstate(under="ignore", invalid="ignore"):
+                    shell = math.log(4 * math.pi * n_links) + 2 * np.log(n_links * size)
+                    out[rows] = np.where(np.isinf(errors), 0, np.exp(shell - n_links * values[0]))
+            else:
+                out[rows] = values[quantity - 1] * (np.where(flat[rows] < 0, -1, 1) if quantity == FORCE else 1)
+        return like(out, gamma)
+
+    def density(self, gamma: ArrayLike) -> Values:
+        """The probability density of γ in the free chain, 4πN R² P(R). It integrates to 1 over γ ≥ 0."""
+        return self._quantity(DENSITY, gamma)
+
+    def helmholtz(self, gamma: ArrayLike) -> Values:
+        """−ln[ℓ³ P(R)] / N, with P the normalised density of the end-to-end vector: a link's free energy, in kT."""
+        return self._quantity(HELMHOLTZ, gamma)
+
+    def force(self, gamma: ArrayLike) -> Values:
+        """The mean force η that holds the ends, d helmholtz / dγ. It is negative where the chain pushes them apart."""
+        return self._quantity(FORCE, gamma)
+
+    def tangent(self, gamma: ArrayLike) -> Values:
+        """dη/dγ."""
+        return self._quantity(TANGENT, gamma)

@@ -1,0 +1,94 @@
+"""The fixed-force curve, roughly and on a lattice of forces. It says where to put a contour, and bounds the tails."""
+
+import math
+import threading
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..curves.solved import exact_response
+from ..models.links import Extensible
+from .problem import Problem
+
+STEP = 0.4  # of the lattice, in asinh(η / scale): at high force, a factor of 1.5
+TOLERANCE = 1e-4
+_BATCH = 4  # forces that are solved together
+_MOST_NODES = 100  # reaches 1e17 times the scale, where γ is at its limit to rounding
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The first forces of the lattice, and there ln Z, and the mean and variance of the extension Nγ."""
+
+    eta: Array
+    log_z: Array
+    mean: Array
+    variance: Array
+    error: Array
+
+    @property
+    def positions(self) -> Array:
+        """Of the nodes on the lattice."""
+        return STEP * np.arange(self.eta.size)
+
+    def log_tail(self, distance: Array) -> Array:
+        """Chernoff's bound on the logarithm of the chance that the free chain reaches this far along an axis."""
+        bound = np.zeros(distance.size)
+        for eta, log_z in zip(self.eta, self.log_z * (1 + self.error), strict=True):
+            np.minimum(bound, log_z - eta * distance, out=bound)
+        return bound
+
+
+class Guide:
+    """Grows in batches, as far as it is asked to or the solver goes."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._n_links, link = problem.n_links, problem.link
+        self._solve = exact_response(problem.joint, link, problem.n_links, TOLERANCE).solve
+        self._rows, self._ended, self._lock = np.empty((5, 0)), False, threading.Lock()
+        # A link with an endless range and a greatest force has no Z beyond that force.
+        self._ceiling = link.max_force if problem.stretch_range[1] == math.inf else math.inf
+        self._add(np.zeros(1))
+        # The curve bends at a force of about 2 over the length of a Kuhn segment, or of a link if that is longer.
+        length = (link.rest_stretch or 1.0) if isinstance(link, Extensible) else 1.0
+        self._scale = 2 / max(3 * self._rows[3, 0] / problem.n_links / length, length)
+
+    def force(self, position: Array | float) -> Array:
+        """The force at a position on the lattice."""
+        unbounded = self._scale * np.sinh(position)
+        return unbounded / (1 + np.abs(unbounded) / self._ceiling)
+
+    def _add(self, eta: Array) -> None:
+        values, errors = self._solve(eta)
+        sound = np.logical_and.accumulate((errors < 0.1) & (values[2, 0] > 0))
+        self._rows = np.append(self._rows, np.array([eta, *self._n_links * values[:, 0], errors])[:, sound], axis=1)
+        self._ended = not sound.all()
+
+    def _grow(self) -> None:
+        eta = self.force(STEP * (self._rows.shape[1] + np.arange(_BATCH)))
+        try:
+            self._add(eta)
+        except ValueError:  # one of them is beyond the solver
+            try:
+                for force in eta:
+                    if not self._ended:
+                        self._add(np.array([force]))
+            except ValueError:
+                self._ended = True
+
+    def nodes(self, distance: float = 0.0, force: float = 0.0, floor: float = -math.inf) -> Nodes:
+        """Up to the first batch that passes this mean distance and this force, or whose `log_tail` is below `floor`."""
+        with self._lock:
+            for count in range(1 + _BATCH, _MOST_NODES, _BATCH):
+                if self._rows.shape[1] < count and not self._ended:
+                    self._grow()
+                nodes = Nodes(*self._rows[:, :count])
+                far_enough = nodes.mean[-1] >= distance or nodes.log_z[-1] - nodes.eta[-1] * nodes.mean[-1] < floor
+                if nodes.eta.size < count or (far_enough and nodes.eta[-1] >= force):
+                    break
+            return nodes
+
+
+guide_for = lru_cache(maxsize=32)(Guide)

@@ -1,0 +1,148 @@
+"""Long chains, where the integrand is a narrow bell about the fixed-force root, and each γ gets its own contour.
+
+Over so small a range of complex force, ln Z is the continuation of a polynomial through its real values. The
+fixed-force solver gives those for every joint and any number of links.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy.special import spherical_jn
+
+from polystretch.generated import inversion
+
+from ..arrays import Array
+from ..curves.solved import exact_response
+from ..exact.problem import chunks
+from ..numerics import chebyshev
+from .guide import STEP, Nodes, guide_for
+from .problem import DENSITY, FULL_DENSITY, Held, Problem
+
+# Values of k, in widths of the bell. The step repeats the chain's distribution every 14 of its own widths, and 128
+# rigid links, whose bell has the heaviest tails that are taken on trust, are below rounding at the last.
+_STEP = 0.45
+_WAVES = _STEP * np.arange(26)
+_WEIGHTS = np.where(_WAVES > 0, 2 * _STEP, _STEP)
+_NEAR_ORIGIN = 1.0  # widths of the distribution, within which the contour is the imaginary axis
+_LEAST_WIDTHS = 3.5  # of the bell in half a panel; with fewer, the continuation only magnifies the solver's errors
+_MOST_NARROWINGS = 4
+_FADED = 5e-4  # of the tolerance: the bell is cut off where it has fallen to this
+
+# Takes complex forces [point, k] and the points' γ, and gives ln Z / N − sγ.
+Exponent = Callable[[np.ndarray, Array], np.ndarray]
+
+
+def centre(eta: Array, gamma: Array, compliance: Array, bend: Array, n_links: int) -> Array:
+    """Where the contour crosses the real axis: at the force to order 1/N, where the moments m₁ and m₂ cancel least."""
+    near = gamma**2 * n_links < _NEAR_ORIGIN**2 * compliance
+    return np.where(near, 0, eta + inversion.force_correction(eta, gamma, compliance, bend) / n_links)
+
+
+def integrate(
+    exponent: Exponent, eta: Array, gamma: Array, compliance: Array, n_links: int, floor: float = 0.0
+) -> tuple[Array, Array]:
+    """ln P, the force and the tangent, and the share of the bell that is left where it is cut off."""
+    values, left = np.empty((3, gamma.size)), np.empty(gamma.size)
+    for rows in chunks(np.arange(gamma.size), _WAVES.size, 2**16):
+        force, distance, width = eta[rows], n_links * gamma[rows], (n_links * compliance[rows, None]) ** -0.5
+        k, near = _WAVES * width, force == 0
+        s = force[:, None] + 1j * k
+        logarithm = n_links * exponent(s, np.where(near, 0, gamma[rows])[:, None])
+        bell = np.exp(logarithm - logarithm[:, :1].real)
+        # A polynomial turns up again far from its panel, so the bell ends at its least value.
+        sizes = np.maximum(np.nan_to_num(np.abs(bell), nan=np.inf), floor)
+        left[rows], last = sizes.min(axis=1), sizes.argmin(axis=1)
+        bell = np.where(np.arange(_WAVES.size) <= last[:, None], bell, 0) * _WEIGHTS * width
+        moments = [(factor * bell).real.sum(axis=1) for factor in inversion.contour_factors(s, force[:, None])]
+        # The exponent holds the term −ηR already.
+        found = np.array(inversion.from_contour(0.0, distance, n_links, *moments))
+        found[:2] += [logarithm[:, 0].real, force]
+        if near.any():
+            bessels = (spherical_jn(order, k[near] * distance[near, None]) for order in (0, 2))
+            moments = [(f * bell[near].real).sum(axis=1) for f in inversion.origin_factors(k[near], *bessels)]
+            found[:, near] = inversion.from_origin(distance[near], n_links, *moments)
+        values[:, rows] = found
+    return values, left
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """ln Z / N about one force, and the same with two more terms, which are noise or show what is missing."""
+
+    log_z: Chebyshev
+    longer: Chebyshev
+    error: float  # the solver's
+    converged: bool
+
+
+@lru_cache(maxsize=1024)
+def _panel(problem: Problem, index: int, step: float) -> _Panel:
+    below, middle, above = guide_for(problem).force(step * (index + np.array([-1, 0, 1])))
+    half = 0.55 * (above - below)  # so that the forces which it serves lie in its middle half
+    # Spare digits are taken where they are cheap, since the continuation uses some up.
+    target = max(problem.tolerance(np.array([middle + half]))[0] / (10 if problem.joint.has_torsion else 100), 1e-12)
+    # Z has no zeros nearer than the imaginary axis, so each term is about a quarter of the last.
+    points, transform = chebyshev.transform(2 * math.ceil(3 - math.log(target, 16)))
+    eta = np.append(middle + half * points, middle)
+    values, errors = exact_response(problem.joint, problem.link, problem.n_links, target).direct(np.abs(eta))
+    series = (np.sign(eta) * values[1, 0])[:-1] @ transform
+    series[::2] *= index > 0  # γ is odd
+    noise = np.abs(series[-3:]).max()
+    count = min(max(np.flatnonzero(np.abs(series) > 3 * noise), default=0) + 2, series.size - 2)
+    domain = [middle - half, middle + half]
+    fits = (Chebyshev(series[:n], domain).integ(k=values[0, 0, -1], lbnd=middle) for n in (count, count + 2))
+    log_z, longer = fits
+    return _Panel(log_z, longer, errors.max(), noise < max(errors.max(), target / 100) * np.abs(series).max())
+
+
+def _on_panel(problem: Problem, panel: _Panel, gamma: Array) -> Held:
+    n_links, (low, high) = problem.n_links, panel.log_z.domain
+    extension, compliance, bend = (panel.log_z.deriv(order) for order in (1, 2, 3))
+    grid = np.linspace(low, high, 257)
+    root = np.interp(gamma, extension(grid), grid)
+    for _ in range(3):  # Newton's steps, from four digits or so
+        root = np.clip(root - (extension(root) - gamma) / compliance(root), low, high)
+    slope = compliance(root)
+    eta, floor = centre(root, gamma, slope, bend(root), n_links), _FADED * problem.tolerance(np.zeros(1))[0]
+    (values, left), (other, _) = (
+        integrate(lambda s, gamma, fit=fit: fit(s) - s * gamma, eta, gamma, slope, n_links, floor)  # type: ignore[misc]
+        for fit in (panel.log_z, panel.longer)
+    )
+    # What is cut off weighs more in the higher moments, by the square of the last k or so.
+    sizes = np.array([np.ones(gamma.size), np.abs(values[1]), np.abs(values[2])])
+    gaps = np.abs(values - other) + left * sizes * [[10], [100], [1000]]
+    held = Held.within(values, gaps, n_links * gamma, n_links * slope, n_links)
+    held.errors[:] += panel.error
+    held.errors[DENSITY] += panel.error * np.minimum(np.abs(values[0]), FULL_DENSITY)
+    held.errors[:, (root == low) | (root == high)] = math.inf
+    return held
+
+
+def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progress: Callable[[int], None]) -> Held:
+    """Wherever the bell is narrow enough. Elsewhere, the errors are infinite."""
+    guide, held, distance = guide_for(problem), Held.unknown(gamma.size), problem.n_links * gamma
+    position = np.interp(distance, nodes.mean, nodes.positions)
+    spread = np.exp(np.interp(position, nodes.positions, np.log(nodes.variance) / 2))
+    pending = distance <= nodes.mean[-1]
+    for step in STEP / 2.0 ** np.arange(_MOST_NARROWINGS):
+        half = guide.force(position + step / 2) - guide.force(position - step / 2)
+        pending &= half * spread > _LEAST_WIDTHS
+        indices = np.round(position / step).astype(int)
+        for index in np.unique(indices[pending]).tolist():
+            rows = np.flatnonzero(pending & (indices == index))
+            try:
+                panel = _panel(problem, index, step)
+            except ValueError:  # the panel reaches past the solver's greatest force, and a narrower one may not
+                continue
+            held.improve(rows, _on_panel(problem, panel, gamma[rows]), wanted)
+            middle = np.array([panel.log_z.domain.mean()])
+            pending[rows] = (held.worst(wanted)[rows] > problem.tolerance(middle)) & (not panel.converged)
+            # The guide's straight lines are rough where the curve turns sharply, and the panel knows better.
+            grid = step * (index + np.linspace(-1, 1, 33))
+            position[rows] = np.interp(gamma[rows], panel.log_z.deriv()(guide.force(grid)), grid)
+            progress(np.count_nonzero(~pending[rows]))
+    return held
