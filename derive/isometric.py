@@ -67,7 +67,7 @@ def from_origin() -> list[sp.Expr]:
 @cache
 def helmholtz_correction() -> sp.Expr:
     """N times what the Helmholtz energy exceeds the Legendre transform by, as N → ∞: Laplace's method on the saddle."""
-    log_z, extension, compliance = sp.Symbol("g", real=True), *sp.symbols("x c", positive=True)
+    log_z, extension, compliance = sp.symbols("g x c", positive=True)
     near_saddle = sp.exp(n_links * (log_z + extension * (s - eta) + compliance * (s - eta) ** 2 / 2))
     phase, amplitude = (INTEGRAND / s).subs({Z(s): near_saddle, distance: n_links * extension}), eta
     bell = sp.powsimp(sp.expand(phase.subs(s, eta + sp.I * k) * sp.exp(n_links * (eta * extension - log_z))))

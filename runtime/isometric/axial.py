@@ -87,7 +87,7 @@ def _square(matrix: Array, ratio: np.ndarray, end: Array, n_links: int) -> np.nd
 
 
 class Axial:
-    """With the methods of `independent.FreeJoints`."""
+    """A `contour.Transform`."""
 
     def __init__(self, problem: Problem, eta: float) -> None:
         self._problem, self._eta = problem, eta

@@ -31,7 +31,7 @@ class Nodes:
     @property
     def positions(self) -> Array:
         """Of the nodes on the lattice."""
-        return STEP * np.arange(self.eta.size)
+        return STEP * np.arange(self.eta.size, dtype=float)
 
     def log_tail(self, distance: Array) -> Array:
         """Chernoff's bound on the logarithm of the chance that the free chain reaches this far along an axis."""
@@ -67,7 +67,7 @@ class Guide:
         self._ended = not sound.all()
 
     def _grow(self) -> None:
-        eta = self.force(STEP * (self._rows.shape[1] + np.arange(_BATCH)))
+        eta = self.force(STEP * (self._rows.shape[1] + np.arange(_BATCH, dtype=float)))
         try:
             self._add(eta)
         except ValueError:  # one of them is beyond the solver

@@ -20,7 +20,7 @@ _MOST_PANELS = 2000
 
 
 class FreeJoints:
-    """Z is the Nth power of the mean of sinh(sλ)/sλ."""
+    """A `contour.Transform`. Z is the Nth power of the mean of sinh(sλ)/sλ."""
 
     def __init__(self, problem: Problem, eta: float) -> None:
         assert isinstance(problem.link, Extensible)
@@ -30,17 +30,14 @@ class FreeJoints:
         return stretches(self._link, self._eta, k[-1] * _FINER**level, np.array([0, self._eta]))
 
     def first_level(self, k: Array, last: int) -> int:
-        """The coarsest that is worth trying, where the lower wavenumbers took the `last`."""
         return 0
 
     def work(self, k: Array, level: int) -> float:
-        """About the nanoseconds that `log_z` takes."""
         if level >= _LEVELS:
             raise TooFine
         return 60.0 * k.size * self._rule(k, level)[0].size
 
     def log_z(self, k: Array, level: int) -> np.ndarray:
-        """At the forces η + ik."""
         loads = np.array([0, self._eta])
         stretch, chance, log_weight = stretch_distribution(self._link, loads, self._rule(k, level))
         means = []
@@ -52,7 +49,7 @@ class FreeJoints:
 
 
 class Rod:
-    """Every link lies along one axis. At an angle of π, every second one points backwards."""
+    """A `contour.Transform`. Every link lies along one axis. At an angle of π, every second one points backwards."""
 
     def __init__(self, problem: Problem, eta: float) -> None:
         self._link, self._eta = problem.link, eta
@@ -77,17 +74,14 @@ class Rod:
         return math.ceil(_FINER**level * (1 + self._width * self._length * (self._eta + k[-1]) / _ROD_PHASE)) + level
 
     def first_level(self, k: Array, last: int) -> int:
-        """As for free joints."""
         return last
 
     def work(self, k: Array, level: int) -> float:
-        """As for free joints."""
         if (panels := self._panels(k, level)) > _MOST_PANELS:
             raise TooFine
         return 2 * link_work(self._link, self._eta, k, 16 * panels) + 2000.0 * panels * k.size
 
     def log_z(self, k: Array, level: int) -> np.ndarray:
-        """As for free joints."""
         edges = np.linspace(1 - self._width, 1, self._panels(k, level) + 1)
         cosines, measure = (part.ravel() for part in panel_rule(edges[:-1], edges[1:]))
         exponent = self._log_weight(k, cosines)

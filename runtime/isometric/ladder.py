@@ -9,20 +9,21 @@ from scipy.interpolate import CubicHermiteSpline
 
 from ..arrays import Array
 from ..exact.link_weight import stretch_distribution
-from ..exact.problem import TooFine
 from ..models.joints import FreelyJointed
 from ..models.links import Extensible
 from .axial import Axial
-from .contour import Contour, Transform
+from .contour import Budget, Contour, Transform
 from .guide import Nodes, guide_for
 from .independent import FreeJoints, Rod
 from .problem import Held, Problem
+from .sums import Line
 from .torsional import Torsional
 
 # Rungs lie this many widths of the distribution apart, so that halfway between them the sum cancels by a factor e².
 _SPACING = 4.0
 _MOST_SPACING = 1.2  # on the guide's lattice: a contour at too low a force needs many more values of k
-_TAIL = 40.0  # chances below exp(−this) lie outside a contour's window
+_DIP = 4.0  # over a link's length: |Z| dips as sin(kλ) does, and this is more than one such dip
+_TAIL = 36.0  # chances below exp(−this) lie outside a contour's window
 _WIDTHS = math.sqrt(2 * _TAIL)
 # About the nanoseconds that one contour may take, and all those of a call.
 _CONTOUR_WORK, _CALL_WORK = 4e9, 16e9
@@ -61,7 +62,8 @@ def _farthest(problem: Problem, eta: float, log_z: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _contour(problem: Problem, eta: float) -> Contour:
+def _window(problem: Problem, eta: float) -> tuple[float, float, float, float]:
+    """The extensions Nγ between which the chain stays at this force, and roughly its ln Z and their variance."""
     guide = guide_for(problem)
     nodes = guide.nodes(force=eta)
     curve = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)
@@ -73,8 +75,16 @@ def _contour(problem: Problem, eta: float) -> Contour:
     change = np.append(-nodes.eta, nodes.eta) - eta
     bounds = (np.tile(nodes.log_z * (1 + nodes.error), 2) - log_z + _TAIL) / change
     high = min(high, bounds[change > 0].min(initial=math.inf))
-    window = (max(-high, bounds[change < 0].max(initial=-math.inf)), high)
-    return Contour(_transform(problem, eta), eta, window, log_z, variance, problem.n_links)
+    return max(-high, bounds[change < 0].max(initial=-math.inf)), high, log_z, variance
+
+
+@lru_cache(maxsize=64)
+def _contour(problem: Problem, eta: float, nearest: float, farthest: float) -> Contour:
+    """The trapezoid rule repeats the distribution with the period 2π/step, which keeps it clear of these distances."""
+    low, high, log_z, variance = _window(problem, eta)
+    step = 2 * math.pi / max(high - nearest, farthest - low)
+    dip = _DIP / max(problem.link.rest_stretch, 1e-3) if isinstance(problem.link, Extensible) else _DIP
+    return Contour(_transform(problem, eta), Line(eta, step, log_z, variance, problem.n_links, dip))
 
 
 def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progress: Callable[[int], None]) -> Held:
@@ -82,13 +92,16 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
     held, distance = Held.unknown(gamma.size), problem.n_links * gamma
     forces = guide_for(problem).force(_rungs(nodes))
     log_z = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)(forces)
-    rungs = np.searchsorted(np.diff(log_z) / np.diff(forces), distance)
-    needed = np.unique(rungs)
-    for eta, rows in ((float(forces[rung]), np.flatnonzero(rungs == rung)) for rung in needed):
-        tolerance, work = problem.tolerance(np.array([eta]))[0], min(_CONTOUR_WORK, _CALL_WORK / needed.size)
-        try:
-            held.improve(rows, _contour(problem, eta).solve(distance[rows], wanted, tolerance, work), wanted)
-        except TooFine:
-            continue
+    changes = np.concatenate([[0], np.diff(log_z) / np.diff(forces), [math.inf]])
+    rungs = np.searchsorted(changes, distance, side="right") - 1
+    needed, work = np.unique(rungs)[::-1], _CALL_WORK  # the taut rungs are the cheap ones, and leave work for the rest
+    for done, rung in enumerate(needed):
+        eta, allowed = float(forces[rung]), min(_CONTOUR_WORK, work / math.sqrt(needed.size - done))
+        low, high = _window(problem, eta)[:2]
+        rows, budget = np.flatnonzero((rungs == rung) & (distance > low) & (distance < high)), Budget(allowed)
+        contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
+        found, _ = contour.solve(distance[rows], wanted, problem.tolerance(np.array([eta]))[0], budget, 0.0)
+        held.improve(rows, found, wanted)
+        work -= allowed - budget.left
         progress(rows.size)
     return held

@@ -144,5 +144,5 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
             # The guide's straight lines are rough where the curve turns sharply, and the panel knows better.
             grid = step * (index + np.linspace(-1, 1, 33))
             position[rows] = np.interp(gamma[rows], panel.log_z.deriv()(guide.force(grid)), grid)
-            progress(np.count_nonzero(~pending[rows]))
+            progress(int(np.count_nonzero(~pending[rows])))
     return held

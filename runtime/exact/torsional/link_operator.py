@@ -20,7 +20,7 @@ from ..problem import Weights
 from .harmonic_operator import isomer_weights
 
 _MOST_FALSE_GAIN = 1.0  # in ln Z, of a link along the force over one in a zigzag
-_BAND = 16  # no order exceeds its degree, so matrices are multiplied in bands of this many, each without its zeros
+BAND = 16  # no order exceeds its degree, so matrices are multiplied in bands of this many, each without its zeros
 
 
 def is_slack(joint: RotationalIsomeric, force: float) -> bool:
@@ -30,8 +30,8 @@ def is_slack(joint: RotationalIsomeric, force: float) -> bool:
 
 def mean_bend(angles: Array, mass: Array, start: int) -> Array:
     """Wigner's d, averaged over these angles, for a band of degrees, as [l, cosine or sine, m, m′]."""
-    band = np.zeros((_BAND, 2, start + _BAND, start + _BAND))
-    for degree in range(start, start + _BAND):
+    band = np.zeros((BAND, 2, start + BAND, start + BAND))
+    for degree in range(start, start + BAND):
         m = np.arange(-degree, degree + 1)
         _, vectors = eigh_tridiagonal(np.zeros(m.size), np.sqrt(degree * (degree + 1) - m[:-1] * m[1:]) / 2)
         about_x = (vectors[degree:] * (np.exp(-1j * np.outer(m, angles)) @ mass)) @ vectors.T
@@ -63,7 +63,7 @@ class LinkOperator:
         size, count = taper.size, len(joint.torsions)
         cosines, self._roots, legendre = ring_tables(size)
         self._to_rings, self._from_rings = legendre, legendre * taper[:, None]
-        self._bands = [(low, min(low + _BAND, size), _bends(joint.angle, low)) for low in range(0, size, _BAND)]
+        self._bands = [(low, min(low + BAND, size), _bends(joint.angle, low)) for low in range(0, size, BAND)]
         weight, self.log_step = jets.centred_exp(weights.logarithm(row, cosines))
         self._weight, self.log_start = weight[:, :, :, None, None, None], 2 * self.log_step
 
