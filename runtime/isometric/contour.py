@@ -15,9 +15,12 @@ from .sums import Line, invert
 # Values of k come in blocks, each of which extends their range by this factor. The work goes as up to its fourth power.
 _FIRST_BLOCK, _GROWTH = 32, 1.25
 _MOST_WAVES = 12_000
+TAIL = 36.0  # the step in k adds images of the distribution, which are kept below exp(−this) of it
+CALL_WORK = 16e9  # about the nanoseconds that all the contours of one call may take
 _AIM = 0.5  # of the tolerance, since the errors are estimates
 _TIGHTENING = 30  # of the goal for the operator, at first and whenever it is what limits a result
 _ROUNDING = 1e-15
+_NEAR_ROUNDING = 5  # an error within this many times that of rounding is not worth more work
 _PATIENCE = 2  # levels that do not halve a block's error, once that is within a thousand times rounding
 
 
@@ -63,7 +66,7 @@ class Contour:
     """Keeps what it has solved."""
 
     def __init__(self, transform: Transform, line: Line) -> None:
-        self._transform, self._line = transform, line
+        self._transform, self.line = transform, line
         self._solved: dict[tuple[int, int], np.ndarray] = {}
         self._work: dict[tuple[int, int], float] = {}
         self._lock = threading.Lock()
@@ -72,7 +75,7 @@ class Contour:
         start, stop = (round(_FIRST_BLOCK * _GROWTH**n) if n >= 0 else 0 for n in (block - 1, block))
         if stop > _MOST_WAVES:
             raise TooFine
-        return self._line.step * np.arange(start, stop, dtype=float)
+        return self.line.step * np.arange(start, stop, dtype=float)
 
     def _z(self, block: int, level: int, budget: Budget) -> np.ndarray:
         k, key = self._wavenumbers(block), (block, level)
@@ -81,13 +84,13 @@ class Contour:
                 self._work[key] = self._transform.work(k, level)
             budget.charge(key, self._work[key])
             if key not in self._solved:
-                self._solved[key] = np.exp(self._transform.log_z(k, level) - self._line.log_z)
+                self._solved[key] = np.exp(self._transform.log_z(k, level) - self.line.log_z)
             return self._solved[key]
 
     def _block(self, block: int, last: int, goal: float, budget: Budget) -> _Block:
         """Refine until the gap between two levels, as a share of the whole integral, is below `goal`."""
-        line, k = self._line, self._wavenumbers(block)
-        weights = np.abs(line.eta + 1j * k) * line.step / (line.eta * line.variance**-0.5 + 1 / line.variance)
+        line, k = self.line, self._wavenumbers(block)
+        weights = np.abs(line.eta + 1j * k) * line.step / (abs(line.eta) * line.variance**-0.5 + 1 / line.variance)
         best, least, wasted, level = None, math.inf, 0, self._transform.first_level(k, last)
         while least > goal and wasted < _PATIENCE:
             try:
@@ -111,7 +114,7 @@ class Contour:
 
         While work is left, no sum stops short of the wavenumber `reach`. With the results comes where each did stop.
         """
-        line, held, stopped = self._line, Held.unknown(distance.size), np.zeros(distance.size)
+        line, held, stopped = self.line, Held.unknown(distance.size), np.zeros(distance.size)
         pending, goal, count = np.arange(distance.size), tolerance / _TIGHTENING, 1
         blocks: list[_Block] = []
         while pending.size:
@@ -131,6 +134,7 @@ class Contour:
             held.improve(pending, found, wanted)
             stopped[pending] = line.step * z.size
             short = found.worst(wanted) > _AIM * tolerance
+            causes[2] *= _NEAR_ROUNDING
             extend = short & (causes.argmax(axis=0) == 0) | (line.step * z.size < reach)
             refine = short & (causes.argmax(axis=0) == 1) & (goal > _ROUNDING / _TIGHTENING)
             count, pending = count + int(extend.any()), pending[extend | refine]

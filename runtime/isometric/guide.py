@@ -14,7 +14,7 @@ from .problem import Problem
 
 STEP = 0.4  # of the lattice, in asinh(η / scale): at high force, a factor of 1.5
 TOLERANCE = 1e-4
-_BATCH = 4  # forces that are solved together
+_BATCH = 4  # forces that are solved together; with torsions, one force too many would cost more than that saves
 _MOST_NODES = 100  # reaches 1e17 times the scale, where γ is at its limit to rounding
 
 
@@ -48,6 +48,7 @@ class Guide:
         self._n_links, link = problem.n_links, problem.link
         self._solve = exact_response(problem.joint, link, problem.n_links, TOLERANCE).solve
         self._rows, self._ended, self._lock = np.empty((5, 0)), False, threading.Lock()
+        self._batch = 1 if problem.joint.has_torsion else _BATCH
         # A link with an endless range and a greatest force has no Z beyond that force.
         self._ceiling = link.max_force if problem.stretch_range[1] == math.inf else math.inf
         self._add(np.zeros(1))
@@ -67,7 +68,7 @@ class Guide:
         self._ended = not sound.all()
 
     def _grow(self) -> None:
-        eta = self.force(STEP * (self._rows.shape[1] + np.arange(_BATCH, dtype=float)))
+        eta = self.force(STEP * (self._rows.shape[1] + np.arange(self._batch, dtype=float)))
         try:
             self._add(eta)
         except ValueError:  # one of them is beyond the solver
@@ -81,7 +82,7 @@ class Guide:
     def nodes(self, distance: float = 0.0, force: float = 0.0, floor: float = -math.inf) -> Nodes:
         """Up to the first batch that passes this mean distance and this force, or whose `log_tail` is below `floor`."""
         with self._lock:
-            for count in range(1 + _BATCH, _MOST_NODES, _BATCH):
+            for count in range(1 + self._batch, _MOST_NODES, self._batch):
                 if self._rows.shape[1] < count and not self._ended:
                     self._grow()
                 nodes = Nodes(*self._rows[:, :count])

@@ -11,10 +11,11 @@ from ..arrays import Array
 from ..exact.link_weight import stretch_distribution
 from ..models.joints import FreelyJointed
 from ..models.links import Extensible
+from . import revivals
 from .axial import Axial
-from .contour import Budget, Contour, Transform
+from .contour import CALL_WORK, TAIL, Budget, Contour, Transform
+from .free_joints import FreeJoints
 from .guide import Nodes, guide_for
-from .independent import FreeJoints, Rod
 from .problem import Held, Problem
 from .sums import Line
 from .torsional import Torsional
@@ -23,18 +24,15 @@ from .torsional import Torsional
 _SPACING = 4.0
 _MOST_SPACING = 1.2  # on the guide's lattice: a contour at too low a force needs many more values of k
 _DIP = 4.0  # over a link's length: |Z| dips as sin(kλ) does, and this is more than one such dip
-_TAIL = 36.0  # chances below exp(−this) lie outside a contour's window
-_WIDTHS = math.sqrt(2 * _TAIL)
-# About the nanoseconds that one contour may take, and all those of a call.
-_CONTOUR_WORK, _CALL_WORK = 4e9, 16e9
+_WIDTHS = math.sqrt(2 * TAIL)
+_CONTOUR_WORK = CALL_WORK / 4
+_SETUP_WORK = 5e6  # of a rung's bounds
 
 
 def _transform(problem: Problem, eta: float) -> Transform:
     joint = problem.joint
-    if isinstance(joint, FreelyJointed):
-        return FreeJoints(problem, eta)
-    if joint.fixed_angle in (0, math.pi):
-        return Rod(problem, eta)
+    if isinstance(joint, FreelyJointed) and isinstance(problem.link, Extensible):
+        return FreeJoints(problem.link, problem.n_links, eta)
     return (Torsional if joint.has_torsion and problem.n_links > 2 else Axial)(problem, eta)
 
 
@@ -58,7 +56,7 @@ def _farthest(problem: Problem, eta: float, log_z: float) -> float:
         extra = extra / (1 + extra / (link.max_force - eta))
     log_weight = stretch_distribution(link, np.append(eta + extra, 0))[2]
     in_line = problem.n_links * (log_weight[:-1] - log_weight[-1] + eta + extra)
-    return min(longest, ((in_line - log_z + _TAIL) / extra).min())
+    return min(longest, ((in_line - log_z + TAIL) / extra).min())
 
 
 @lru_cache(maxsize=256)
@@ -68,12 +66,13 @@ def _window(problem: Problem, eta: float) -> tuple[float, float, float, float]:
     nodes = guide.nodes(force=eta)
     curve = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)
     log_z, variance = float(curve(eta)), math.exp(np.interp(eta, nodes.eta, np.log(nodes.variance)))
-    high = _farthest(problem, eta, log_z)
+    least = (nodes.log_z * (1 - nodes.error) + nodes.mean * (eta - nodes.eta)).max()  # ln Z lies above its tangents
+    high = _farthest(problem, eta, least)
     if curve(eta, 1) + _WIDTHS * math.sqrt(variance) < 0.7 * high:  # then the chain's own bound is worth solving for
         nodes = guide.nodes(force=min(eta + _WIDTHS / math.sqrt(variance), 3 * (eta + nodes.eta[1])))
     # Chernoff's bounds, from every other force. Z is even.
     change = np.append(-nodes.eta, nodes.eta) - eta
-    bounds = (np.tile(nodes.log_z * (1 + nodes.error), 2) - log_z + _TAIL) / change
+    bounds = (np.tile(nodes.log_z * (1 + nodes.error), 2) - least + TAIL) / change
     high = min(high, bounds[change > 0].min(initial=math.inf))
     return max(-high, bounds[change < 0].max(initial=-math.inf)), high, log_z, variance
 
@@ -87,6 +86,21 @@ def _contour(problem: Problem, eta: float, nearest: float, farthest: float) -> C
     return Contour(_transform(problem, eta), Line(eta, step, log_z, variance, problem.n_links, dip))
 
 
+def _on_contour(problem: Problem, contour: Contour, gamma: Array, wanted: list[int], budget: Budget) -> Held:
+    """First as if there were no ripple, and then, wherever that would spoil the result, past it."""
+    line, distance = contour.line, problem.n_links * gamma
+    tolerance = problem.tolerance(np.array([line.eta]))[0]
+    reach, ripple = revivals.ripple(problem, np.full(gamma.size, line.eta), gamma)
+    held, rows = Held.unknown(gamma.size), np.arange(gamma.size)
+    for least in (0.0, reach):
+        found, stopped = contour.solve(distance[rows], wanted, tolerance, budget, least)
+        missed = ripple[rows] * (stopped < reach)
+        revivals.add_errors(found, reach, missed, distance[rows], line.variance, line.n_links)
+        held.improve(rows, found, wanted)
+        rows = rows[(missed > 0) & (found.worst(wanted) > tolerance)]
+    return held
+
+
 def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progress: Callable[[int], None]) -> Held:
     """Each distance takes the rung on which its integrand is least."""
     held, distance = Held.unknown(gamma.size), problem.n_links * gamma
@@ -94,13 +108,15 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
     log_z = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)(forces)
     changes = np.concatenate([[0], np.diff(log_z) / np.diff(forces), [math.inf]])
     rungs = np.searchsorted(changes, distance, side="right") - 1
-    needed, work = np.unique(rungs)[::-1], _CALL_WORK  # the taut rungs are the cheap ones, and leave work for the rest
+    needed, work = np.unique(rungs)[::-1], CALL_WORK  # the taut rungs are the cheap ones, and leave work for the rest
     for done, rung in enumerate(needed):
+        if (work := work - _SETUP_WORK) < 0:
+            break
         eta, allowed = float(forces[rung]), min(_CONTOUR_WORK, work / math.sqrt(needed.size - done))
         low, high = _window(problem, eta)[:2]
         rows, budget = np.flatnonzero((rungs == rung) & (distance > low) & (distance < high)), Budget(allowed)
         contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
-        found, _ = contour.solve(distance[rows], wanted, problem.tolerance(np.array([eta]))[0], budget, 0.0)
+        found = _on_contour(problem, contour, gamma[rows], wanted, budget)
         held.improve(rows, found, wanted)
         work -= allowed - budget.left
         progress(rows.size)

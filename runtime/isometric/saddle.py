@@ -19,6 +19,7 @@ from ..arrays import Array
 from ..curves.solved import exact_response
 from ..exact.problem import chunks
 from ..numerics import chebyshev
+from . import revivals
 from .guide import STEP, Nodes, guide_for
 from .problem import DENSITY, FULL_DENSITY, Held, Problem
 
@@ -116,6 +117,7 @@ def _on_panel(problem: Problem, panel: _Panel, gamma: Array) -> Held:
     sizes = np.array([np.ones(gamma.size), np.abs(values[1]), np.abs(values[2])])
     gaps = np.abs(values - other) + left * sizes * [[10], [100], [1000]]
     held = Held.within(values, gaps, n_links * gamma, n_links * slope, n_links)
+    revivals.add_errors(held, *revivals.ripple(problem, root, gamma), n_links * gamma, n_links * slope, n_links)
     held.errors[:] += panel.error
     held.errors[DENSITY] += panel.error * np.minimum(np.abs(values[0]), FULL_DENSITY)
     held.errors[:, (root == low) | (root == high)] = math.inf

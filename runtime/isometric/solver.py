@@ -1,20 +1,25 @@
 """Choose a method for each extension."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..exact.angles import Bend
 from ..exact.link_weight import stretch_distribution
-from ..models.joints import FreelyJointed
+from ..models.joints import FreelyJointed, FreelyRotating
 from ..models.links import Extensible
 from ..numerics.blas import one_thread
 from ..progress import working
-from . import ladder, saddle, spline
+from . import ladder, revivals, rod, saddle, spline
 from .guide import guide_for
 from .problem import DENSITY, Held, Problem
 
 _UNDERFLOW = -800.0  # ln of a chance whose density is 0 in floating point, however narrow the distribution
+# With torsions, a panel of real forces costs more than a contour does on so few links, as long as a link along the
+# force gains less than this in ln Z over one in a zigzag. Past the greater count, no contour is within the work.
+_FEW_LINKS, _MOST_GAIN, _MOST_LINKS = 64, 8.0, 5000
 
 
 def _one_link(link: Extensible, stretch: Array) -> Held:
@@ -29,7 +34,11 @@ def _inverted(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, 
     nodes = guide_for(problem).nodes(distance.max(), floor=floor)
     nothing = nodes.log_tail(distance) < floor
     held.values[0, nothing], held.errors[DENSITY, nothing] = -math.inf, 0
-    tolerance = problem.tolerance(np.interp(distance, nodes.mean, nodes.eta))
+    eta = np.interp(distance, nodes.mean, nodes.eta)
+    tolerance, torsion = problem.tolerance(eta), problem.joint.has_torsion
+    later = np.zeros(gamma.size, bool)
+    if torsion and problem.n_links <= _FEW_LINKS:
+        later = eta * gamma * (1 / math.cos(Bend(problem.joint, 0.0).statistics()[0] / 2) - 1) < _MOST_GAIN
     with working("holding the chain") as show:
 
         def progress(count: int) -> None:
@@ -37,21 +46,29 @@ def _inverted(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, 
             done += count
             show(min(done, gamma.size), gamma.size)
 
-        for method in (saddle, ladder):
-            if (rows := np.flatnonzero(held.worst(wanted) > tolerance)).size:
+        for method, suits in (
+            (saddle, ~later),
+            (ladder, not torsion or problem.n_links <= _MOST_LINKS),
+            (saddle, later),
+        ):
+            if (rows := np.flatnonzero(suits & (held.worst(wanted) > tolerance))).size:
                 held.improve(rows, method.solve(problem, nodes, gamma[rows], wanted, progress), wanted)
     return held, tolerance
 
 
 def solve(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, Array]:
     """The results at extensions inside the chain's range, and the tolerance of each. Only the `wanted` are refined."""
-    link = problem.link
+    link, tolerance = problem.link, problem.tolerance(np.zeros(1))[0]
     # A resolution that is too coarse may overflow or turn negative, and then fails its comparison.
     with np.errstate(all="ignore"), one_thread():
         if isinstance(link, Extensible) and problem.n_links == 1:
             held = _one_link(link, gamma)
         elif isinstance(problem.joint, FreelyJointed) and not isinstance(link, Extensible):
             held = spline.solve(problem.n_links, gamma)
+        elif problem.joint.fixed_angle in (0, math.pi):
+            reach, size = revivals.ripple(replace(problem, joint=FreelyRotating(0)), gamma, gamma)
+            with working("holding the rod"):
+                held = rod.solve(problem, gamma, wanted, reach if size.max() > revivals.NEGLIGIBLE else 0.0)
         else:
             return _inverted(problem, gamma, wanted)
-    return held, np.full(gamma.size, problem.tolerance(np.zeros(1))[0])
+    return held, np.full(gamma.size, tolerance)

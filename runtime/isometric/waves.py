@@ -85,4 +85,5 @@ def link_work(link: Link, eta: float, k: Array, cosines: int) -> float:
     """About the nanoseconds that `link_waves` takes."""
     if not isinstance(link, Extensible):
         return 5.0 * cosines * k.size
-    return cosines * _rule(link, eta)[0].size * (80 + 6 * math.sqrt(k.size) + 0.3 * k.size)
+    count = stretches(link, eta, k[-1], eta * _LOADS[::4])[0].size
+    return 3e5 + cosines * count * (80 + 6 * math.sqrt(k.size) + 0.3 * k.size)
