@@ -1,4 +1,5 @@
-"""python benchmarks/run.py [evaluators] [sampling] [solving] [isomers] [torsions] [fitting] [validity] [paper-scale]
+"""python benchmarks/run.py [evaluators] [sampling] [solving] [isomers] [torsions] [isometric] [fitting] [validity]
+                         [paper-scale]
 
 Prints Markdown tables, and exits 1 if a target is missed. Needs the `benchmark` extra.
 """
@@ -7,7 +8,8 @@ import importlib
 import sys
 
 SUITES = {
-    name: (name, "rows") for name in ("evaluators", "sampling", "solving", "isomers", "torsions", "fitting", "validity")
+    name: (name, "rows")
+    for name in ("evaluators", "sampling", "solving", "isomers", "torsions", "isometric", "fitting", "validity")
 }
 LONG = {"paper-scale": ("sampling", "paper_scale")}
 

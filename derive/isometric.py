@@ -82,6 +82,7 @@ def force_correction() -> sp.Expr:
     return sp.expand(along_curve / gamma[1])
 
 
+@cache
 def rigid_fjc_density(count: int, piece: int) -> sp.Expr:
     """P(R) of `count` rigid, freely jointed links, for R between count − 2 piece − 2 and count − 2 piece.
 

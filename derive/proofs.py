@@ -7,7 +7,7 @@ import sympy as sp
 
 from polystretch.progress import working
 
-from . import balanced, fjc, general, potentials, quadrature
+from . import balanced, fjc, general, isometric, potentials, quadrature
 from .averages import average, in_power_sums
 from .definitions import PAPER, Definitions
 from .laplace import checked_order, shape_symbols
@@ -153,6 +153,22 @@ def _high_force(definitions: Definitions) -> Iterator[Proof]:
     )
 
 
+def _fixed_extension(definitions: Definitions) -> Iterator[Proof]:
+    if definitions != PAPER:  # the inversion is that of a chain in space, under a plain force
+        return
+    pieces = [(count, piece) for count in range(2, 5) for piece in range((count + 1) // 2)]
+    yield Proof(
+        "Fixed extension: the inversion gives Treloar's density for 2, 3 and 4 rigid, freely jointed links",
+        sp.Add(*(abs(sp.cancel(isometric.rigid_fjc_density(*each) - isometric.treloar(*each))) for each in pieces)),
+    )
+    # Gaussian links have γ = cη, and one force in both ensembles.
+    linear = dict(zip(isometric.gamma, (isometric.gamma[1] * eta, isometric.gamma[1], 0), strict=True))
+    yield Proof(
+        "Fixed extension: the 1/N correction to the force vanishes for a Gaussian chain",
+        sp.cancel(isometric.force_correction().subs(linear, simultaneous=True)),
+    )
+
+
 def _numerical(definitions: Definitions, order: int) -> Iterator[Proof]:
     values = {eta: quadrature.FORCE} | quadrature.sample_values(definitions)
     where = ", ".join(f"{'η' if symbol == eta else symbol} = {value}" for symbol, value in values.items())
@@ -185,6 +201,7 @@ def prove(
         *(proof for group in compared for proof in group(definitions, printed or {})),
         *_exact(definitions),
         *_high_force(definitions),
+        *_fixed_extension(definitions),
         Proof(
             "General chain: averages and cumulants give one γ(η)",
             without_rounding(in_power_sums(theory.gamma - cumulants)),

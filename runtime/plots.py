@@ -111,6 +111,21 @@ def _draw_fit(panel: Any, name: str, fits: Sequence["FitResult"]) -> None:
     below.set(xlabel="extension (nm)", ylabel=f"residual ({fits[0].residual_unit})")
 
 
+def isometric_figure(gamma: Array, force: Array, density: Array, isotensional_force: Array) -> Figure:
+    """The force in both ensembles, above the density of the free chain's extension."""
+    figure = Figure(figsize=(6, 6), layout="constrained")
+    above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    above.plot(gamma, force, label="fixed extension")
+    above.plot(gamma, isotensional_force, "--", label="fixed force")
+    above.set_ylabel(FORCE_LABEL)
+    above.legend()
+    below.plot(gamma, density)
+    below.set(xlabel=EXTENSION_LABEL, ylabel="density")
+    for axes in (above, below):
+        axes.grid(alpha=0.25)
+    return figure
+
+
 def fit_figure(curves: Mapping[str, Sequence["FitResult"]]) -> Figure:
     """For each named curve, its branches' data and fits above their residuals, and what was left out."""
     if len(curves) > _MOST_PANELS:

@@ -14,25 +14,44 @@ from ..exact.series_weight import MAX_ORDER
 from ..models import checks
 from ..progress import say
 from ..tables import as_csv
+from . import isometric
 from .model_flags import ModelFlags, count, force_grid, with_flags
 from .output import Out, Plot, Tolerance, check_distinct, emit
 
-Forces = Annotated[str, Option("--forces", "--eta", help="Forces eta, as 1,2,5 or as START:STOP:COUNT.")]
+_FORCES = "Forces eta, as 1,2,5 or as START:STOP:COUNT."
+Forces = Annotated[str, Option("--forces", "--eta", help=_FORCES)]
+Extensions = Annotated[
+    str | None,
+    Option("--extensions", "--gamma", help="Extensions gamma at which to hold the chain, written as forces are."),
+]
 
 
 @with_flags(ModelFlags)
 def curve(
     flags: ModelFlags,
-    forces: Forces = "0:10:51",
+    forces: Annotated[str | None, Option("--forces", "--eta", help=f"{_FORCES} [default: 0:10:51]")] = None,
     order: Annotated[int, Option(help="The order of the asymptotic series in 1/kappa.")] = 1,
     high_force: Annotated[bool, Option("--high-force", help="Add the high-force form.")] = False,
     out: Out = None,
     plot: Plot = None,
     tolerance: Tolerance = None,
+    ensemble: Annotated[
+        str, Option(help="isotensional (fixed force), or isometric (fixed extension).")
+    ] = "isotensional",
+    extensions: Extensions = None,
 ) -> None:
-    """Print a chain's extension, exact beside asymptotic, as CSV."""
+    """Print a chain's extension, exact beside asymptotic, as CSV; or its force and density at fixed extension."""
     check_distinct([out, plot], [])
-    chain, eta = Chain(flags.make_joint(), flags.make_link(), flags.link_count(), tolerance), force_grid(forces)
+    chain = Chain(flags.make_joint(), flags.make_link(), flags.link_count(), tolerance)
+    if ensemble == "isometric":
+        if order != 1 or high_force:
+            raise ValueError("--order and --high-force do not apply to --ensemble isometric, which is exact")
+        return isometric.curve(chain, forces, extensions, out, plot)
+    if ensemble != "isotensional":
+        raise ValueError(f"--ensemble must be isotensional or isometric, not {ensemble!r}")
+    if extensions is not None:
+        raise ValueError("--extensions needs --ensemble isometric; at fixed force, give --forces")
+    eta = force_grid("0:10:51" if forces is None else forces)
     checks.whole(order, "--order", 0, MAX_ORDER)
     curves = {"exact": chain.extension(eta)}
     try:

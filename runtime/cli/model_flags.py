@@ -53,14 +53,14 @@ def radians(degrees: float, flag: str = "--angle") -> float:
     return math.radians(degrees)
 
 
-def force_grid(text: str) -> Array:
+def force_grid(text: str, flag: str = "--forces") -> Array:
     """ "1,2,5", or "START:STOP:COUNT"."""
     if ":" not in text:
-        return np.array(numbers(text, "--forces"))
+        return np.array(numbers(text, flag))
     if text.count(":") != 2 or "," in text:
-        raise ValueError(f"--forces takes a list such as 1,2,5 or START:STOP:COUNT such as 0:10:21, not {text!r}")
-    start, stop, points = numbers(text.replace(":", ","), "--forces")
-    return np.linspace(start, stop, checks.whole(points, "the count in --forces", 1, _MOST_FORCES))
+        raise ValueError(f"{flag} takes a list such as 1,2,5 or START:STOP:COUNT such as 0:10:21, not {text!r}")
+    start, stop, points = numbers(text.replace(":", ","), flag)
+    return np.linspace(start, stop, checks.whole(points, f"the count in {flag}", 1, _MOST_FORCES))
 
 
 def _build(table: dict[str, Any], flag: str, choice: str, given: dict[str, Any]) -> Any:

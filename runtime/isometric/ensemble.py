@@ -90,7 +90,7 @@ class Isometric:
 
     def _quantity(self, quantity: int, gamma: ArrayLike) -> Values:
         flat = real_array(gamma, "the extension gamma").ravel()
-        out = flat * 0.0 + 0.0
+        out = np.where(np.isnan(flat), np.nan, 0.0)
         rows = np.flatnonzero(self._inside(flat) & (flat > 0) if quantity == DENSITY else ~np.isnan(flat))
         if rows.size:
             size = np.abs(flat[rows])
@@ -102,7 +102,7 @@ class Isometric:
                     shell = math.log(4 * math.pi * n_links) + 2 * np.log(n_links * size)
                     out[rows] = np.where(np.isinf(errors), 0, np.exp(shell - n_links * values[0]))
             else:
-                out[rows] = values[quantity - 1] * (np.where(flat[rows] < 0, -1, 1) if quantity == FORCE else 1)
+                out[rows] = values[quantity - 1] * (np.where(flat[rows] < 0, -1, 1) if quantity == FORCE else 1) + 0.0
         return like(out, gamma)
 
     def density(self, gamma: ArrayLike) -> Values:

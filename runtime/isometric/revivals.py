@@ -71,8 +71,7 @@ def ripple(problem: Problem, eta: Array, gamma: Array) -> tuple[float, Array]:
     link, found = problem.link, [(0.0, np.zeros(gamma.size))]
     if isinstance(link, Extensible) and len(link.wells) > 1:
         found.append(_of_wells(problem, link, eta))
-    # A handful of links has no lattice to speak of, and |Z| no deep dip.
-    if isinstance(link, Extensible) and isinstance(problem.joint, RotationalIsomeric) and problem.n_links > _LINKS[0]:
+    if isinstance(link, Extensible) and isinstance(problem.joint, RotationalIsomeric):
         found.append(_of_isomers(problem, link, eta, gamma))
     wavenumber, size = max(found, key=lambda each: each[1].max(initial=0))
     return _MARGIN * wavenumber, size

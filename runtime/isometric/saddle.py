@@ -117,7 +117,9 @@ def _on_panel(problem: Problem, panel: _Panel, gamma: Array) -> Held:
     sizes = np.array([np.ones(gamma.size), np.abs(values[1]), np.abs(values[2])])
     gaps = np.abs(values - other) + left * sizes * [[10], [100], [1000]]
     held = Held.within(values, gaps, n_links * gamma, n_links * slope, n_links)
-    revivals.add_errors(held, *revivals.ripple(problem, root, gamma), n_links * gamma, n_links * slope, n_links)
+    reach, ripple = revivals.ripple(problem, root, gamma)
+    beyond = reach * np.sqrt(n_links * slope) > _WAVES[-1] / 2  # a ripple within the bell is part of its shape
+    revivals.add_errors(held, reach, ripple * beyond, n_links * gamma, n_links * slope, n_links)
     held.errors[:] += panel.error
     held.errors[DENSITY] += panel.error * np.minimum(np.abs(values[0]), FULL_DENSITY)
     held.errors[:, (root == low) | (root == high)] = math.inf

@@ -22,8 +22,11 @@ _BLOCK = 8192  # points whose powers stay in the cache
 def _coefficients(n_links: int, knot: int, piece: int) -> list[int]:
     """Of the powers of knot − R in Treloar's sum, on the piece that has this many knots between it and the end."""
     degree = n_links - 2
-    terms = [((-1) ** j * math.comb(n_links, j), n_links - 2 * j - knot) for j in range(piece + 1)]
-    return [math.comb(degree, p) * sum(c * gap ** (degree - p) for c, gap in terms) for p in range(degree + 1)]
+    terms, coefficients = [(-1) ** j * math.comb(n_links, j) for j in range(piece + 1)], []
+    for power in range(degree, -1, -1):
+        coefficients.append(math.comb(degree, power) * sum(terms))
+        terms = [term * (n_links - 2 * j - knot) for j, term in enumerate(terms)]
+    return coefficients[::-1]
 
 
 def _with_derivatives(coefficients: list[int], n_links: int) -> Array:

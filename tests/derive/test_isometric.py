@@ -1,0 +1,43 @@
+"""The inversion at complex force, and what is derived from it."""
+
+import pytest
+import sympy as sp
+
+from polystretch.derive import isometric
+from polystretch.derive.isometric import distance, gamma, k, s
+from polystretch.derive.symbols import eta, n_links
+
+
+@pytest.mark.parametrize(("count", "piece"), [(2, 0), (3, 0), (3, 1), (4, 1), (5, 2), (6, 1), (6, 2)])
+def test_the_inversion_gives_treloars_density(count, piece):
+    assert sp.cancel(isometric.rigid_fjc_density(count, piece) - isometric.treloar(count, piece)) == 0
+
+
+def test_three_links_have_a_flat_density_within_one_link():
+    assert isometric.rigid_fjc_density(3, 1) == 1 / (8 * sp.pi)
+
+
+def test_the_correction_makes_laplaces_method_exact_for_a_gaussian_chain():
+    correction = isometric.helmholtz_correction().subs({gamma[0]: eta / 3, gamma[1]: sp.Rational(1, 3)})
+    assert sp.simplify(sp.exp(correction) - (2 * sp.pi * n_links / 3) ** sp.Rational(3, 2)) == 0
+
+
+def test_a_taut_rigid_chain_loses_two_links_of_force():
+    # On the last piece of Treloar's sum the force is (N − 2)/(N (1 − γ)) + 1/(Nγ), and γ = 1 − 1/η.
+    taut = {symbol: sp.diff(1 - 1 / eta, eta, n) for n, symbol in enumerate(gamma)}
+    assert sp.cancel(isometric.force_correction().subs(taut) - (-2 * eta + 1 / taut[gamma[0]])) == 0
+
+
+@pytest.mark.parametrize("near_origin", [False, True])
+def test_both_forms_invert_a_gaussian(near_origin):
+    at, z = sp.Rational(7, 10), sp.exp(s**2 / 2)
+    if near_origin:
+        bessels = {symbol: sp.jn(n, k * at) for n, symbol in zip((0, 2), isometric.bessels, strict=True)}
+        integrands = [(f * z).subs(s, sp.I * k).subs(bessels) for f in isometric.origin_factors()]
+    else:
+        integrands = [(f * z * sp.exp(-sp.I * k * at)).subs(s, eta + sp.I * k) for f in isometric.contour_factors()]
+    nodes = [0.3 * (n + 0.5) for n in range(-32, 32)]
+    moments = [0.3 * sum(map(sp.lambdify(k, each.subs(eta, 1), "scipy"), nodes)).real for each in integrands]
+    values = {eta: 1, distance: at, n_links: 1, **dict(zip(isometric.moments, moments, strict=True))}
+    found = [float(each.subs(values)) for each in (isometric.from_origin if near_origin else isometric.from_contour)()]
+    assert found == pytest.approx([float(-(at**2) / 2 - 1.5 * sp.log(2 * sp.pi)), 0.7, 1], 1e-12)

@@ -1,0 +1,132 @@
+"""Chains whose density is known in closed form, or by a quadrature in real space."""
+
+import math
+import re
+import warnings
+
+import mpmath as mp
+import numpy as np
+import pytest
+from common import CHIRAL, FJC, FRC, POLYETHYLENE, name_of
+from independent import isomeric_conformations
+
+import polystretch as ps
+
+GAUSSIAN = ps.CustomLink("1.5*stretch**2")
+
+
+def held(fixed, gamma):
+    return np.array([fixed.helmholtz(gamma), fixed.force(gamma), fixed.tangent(gamma)])
+
+
+def from_log_density(log_density, n_links, gamma):
+    """The Helmholtz energy and its derivatives, from ln P(R) in mpmath."""
+    return [[float(d) for d in mp.diffs(lambda g: -log_density(n_links * g) / n_links, mp.mpf(at), 2)] for at in gamma]
+
+
+def treloar(n_links, gamma):
+    with mp.workdps(60 + n_links):
+        distance, degree = n_links * mp.mpf(gamma), n_links - 2
+        terms = [((-1) ** j * math.comb(n_links, j), n_links - 2 * j - distance) for j in range(n_links // 2 + 1)]
+        q, slope, curvature = (
+            mp.ff(degree, n) * sum(c * gap ** (degree - n) for c, gap in terms if gap > 0) for n in range(3)
+        )
+        p = q / (2 ** (n_links + 1) * mp.factorial(degree) * mp.pi * distance)
+        tangent = n_links * ((slope / q) ** 2 - curvature / q - 1 / distance**2)
+        return [float(-mp.log(p) / n_links), float(slope / q + 1 / distance), float(tangent)]
+
+
+@pytest.mark.parametrize("n_links", [2, 3, 4, 5, 6, 7, 25, 64, 127, 128, 129, 400])
+def test_rigid_free_joints_keep_their_digits_from_the_origin_to_full_extension(n_links):
+    gamma = [1e-12, 1e-5, *np.random.default_rng(n_links).random(12), 0.04, 0.06, 0.999, 1 - 1e-12]
+    expected = np.transpose([treloar(n_links, at) for at in gamma])
+    np.testing.assert_allclose(held(ps.Chain(FJC, n_links=n_links).isometric(), gamma), expected, 2e-11, 1e-25)
+
+
+@pytest.mark.parametrize("n_links", [1, 2, 7, 150, 10**4, 10**6])
+def test_gaussian_links_pull_linearly_at_every_length_and_far_into_the_tail(n_links):
+    gamma = np.array([0, 1e-200, 1e-9, 1e-3, 0.02, 0.3, 1, 4, 30])
+    energy = 1.5 * gamma**2 + 1.5 * math.log(2 * math.pi * n_links / 3) / n_links
+    fixed = ps.Chain(FJC, GAUSSIAN, n_links).isometric()
+    np.testing.assert_allclose(held(fixed, gamma), [energy, 3 * gamma, np.full(gamma.size, 3)], 1e-8)
+    density = 4 * math.pi * n_links**3 * gamma**2 * np.exp(-n_links * energy)
+    np.testing.assert_allclose(fixed.density(gamma), density, 1e-8)
+
+
+def test_one_link_has_its_boltzmann_factor():
+    fixed, gamma = ps.Chain(FRC, ps.Harmonic(4), 1).isometric(), np.array([0.2, 1, 3])
+    total = float(mp.quad(lambda x: x**2 * mp.exp(-2 * (x - 1) ** 2), [0, 1, mp.inf]))
+    np.testing.assert_allclose(fixed.density(gamma), gamma**2 * np.exp(-2 * (gamma - 1) ** 2) / total, 1e-13)
+    np.testing.assert_allclose(fixed.force(gamma), 4 * (gamma - 1))
+
+
+@pytest.mark.parametrize("n_links", [2, 9, 10**5])
+def test_a_straight_rod_is_accurate_on_both_sides_of_its_peak(n_links):
+    # The logarithm cancels the Jacobian, so that the stretches and their sum are Gaussian.
+    link = ps.CustomLink("200*(stretch - 1)**2 + 2*log(stretch)", min_stretch=0.1)
+    gamma, variance = [0.5, 0.8, 1, 1.001, 1.3, 4], mp.mpf(n_links) / 400
+
+    def log_density(r):
+        return mp.log(mp.npdf(r, n_links, mp.sqrt(variance)) / (4 * mp.pi * r**2))
+
+    with mp.workdps(40):
+        expected = np.transpose(from_log_density(log_density, n_links, gamma))
+    np.testing.assert_allclose(held(ps.Chain(ps.FreelyRotating(0), link, n_links).isometric(), gamma), expected, 1e-8)
+
+
+@pytest.mark.parametrize("n_links", [2, 3])
+def test_a_folded_rod_adds_both_signs_of_its_length(n_links):
+    fixed = ps.Chain(ps.FreelyRotating(math.pi), ps.Harmonic(100), n_links).isometric()
+    links = np.array([[[0, 0, (-1.0) ** n] for n in range(n_links)]])
+    gamma = np.array([0.01, 0.1, 0.2]) + (n_links == 3) * 0.25
+    np.testing.assert_allclose(fixed.density(gamma), by_quadrature(links, [0], 100, gamma, 80), 1e-8)
+
+
+def by_quadrature(links, log_weights, kappa, gamma, count):
+    """Gauss–Hermite over all the stretches but the first, which the distance fixes."""
+    n_links, (x, weights) = links.shape[1], np.polynomial.hermite_e.hermegauss(count)
+    x = 1 + x / math.sqrt(kappa)
+    index = np.indices([count] * (n_links - 1)).reshape(n_links - 1, -1)
+    mass = (weights * x**2 / (weights @ x**2))[index].prod(axis=0)
+    chances, density = np.exp(log_weights) / np.exp(log_weights).sum(), np.zeros(len(gamma))
+    for chain, chance in zip(links, chances, strict=True):
+        rest = x[index].T @ chain[1:]
+        along, distance = rest @ chain[0], n_links * np.asarray(gamma)[:, None]
+        root = np.sqrt(np.maximum(distance**2 - (rest**2).sum(axis=1) + along**2, 1e-9))
+        for first in (root - along, -root - along):
+            boltzmann = first**2 * np.exp(-kappa * (first - 1) ** 2 / 2) * (first > 0)
+            density += chance * (boltzmann * distance / root) @ mass
+    return n_links * density / (math.sqrt(2 * math.pi / kappa) * (1 + 1 / kappa))
+
+
+@pytest.mark.parametrize(("joint", "n_links"), [(POLYETHYLENE, 3), (POLYETHYLENE, 4), (CHIRAL, 4)], ids=name_of)
+def test_short_isomers_agree_with_their_conformations(joint, n_links):
+    gamma = np.array([0.72, 0.8, 0.9, 1.0])
+    expected = by_quadrature(*isomeric_conformations(joint, n_links), 100, gamma, 32)
+    np.testing.assert_allclose(ps.Chain(joint, ps.Harmonic(100), n_links).isometric().density(gamma), expected, 1e-8)
+
+
+def stated_error(call, gamma):
+    """The value, and its warning's error, or else the tolerance."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        value = call(gamma)
+    return value, float(re.search(r"about (\S+),", str(caught[0].message))[1]) if caught else 1e-8
+
+
+def test_two_rigid_worm_like_links_are_within_their_stated_error_up_to_the_jump_at_their_end():
+    fixed = ps.Chain(ps.WormLike(3), n_links=2).isometric()
+    for gamma in (0.1, 0.5, 0.9, 0.97):
+        value, error = stated_error(fixed.density, gamma)
+        assert abs(value / (12 * gamma * math.exp(6 * (gamma**2 - 1)) / -math.expm1(-6)) - 1) < 1.5 * error < 1e-3
+
+
+@pytest.mark.slow
+def test_three_freely_rotating_links_warn_with_an_error_that_covers_the_truth():
+    fixed, errors = ps.Chain(FRC, n_links=3).isometric(), []
+    assert fixed._span() == pytest.approx((2 / 3, math.sqrt(7) / 3))
+    for gamma in np.linspace(0.675, 0.875, 9):  # R² = 5.5 + 1.5 cos φ
+        value, error = stated_error(fixed.density, gamma)
+        assert abs(value * math.pi * math.sqrt(1.5**2 - (9 * gamma**2 - 5.5) ** 2) / (18 * gamma) - 1) < 1.5 * error
+        errors.append(error)
+    assert max(errors) > 1e-8 and np.median(errors) < 1e-4
