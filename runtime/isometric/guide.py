@@ -3,17 +3,18 @@
 import math
 import threading
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..curves.solved import exact_response
 from ..models.links import Extensible
+from .conformers import listed, rough_response
 from .problem import Problem
 
 STEP = 0.4  # of the lattice, in asinh(η / scale): at high force, a factor of 1.5
-TOLERANCE = 1e-4
+_TOLERANCE = 1e-4
 _BATCH = 4  # forces that are solved together; with torsions, one force too many would cost more than that saves
 _MOST_NODES = 100  # reaches 1e17 times the scale, where γ is at its limit to rounding
 
@@ -46,7 +47,8 @@ class Guide:
 
     def __init__(self, problem: Problem) -> None:
         self._n_links, link = problem.n_links, problem.link
-        self._solve = exact_response(problem.joint, link, problem.n_links, TOLERANCE).solve
+        response = exact_response(problem.joint, link, problem.n_links, _TOLERANCE)
+        self._solve = partial(rough_response, problem) if listed(problem) else response.solve
         self._rows, self._ended, self._lock = np.empty((5, 0)), False, threading.Lock()
         self._batch = 1 if problem.joint.has_torsion else _BATCH
         # A link with an endless range and a greatest force has no Z beyond that force.

@@ -13,6 +13,7 @@ from ..models.joints import FreelyJointed
 from ..models.links import Extensible
 from . import revivals
 from .axial import Axial
+from .conformers import Conformers, listed
 from .contour import CALL_WORK, TAIL, Budget, Contour, Transform
 from .free_joints import FreeJoints
 from .guide import Nodes, guide_for
@@ -33,6 +34,8 @@ def _transform(problem: Problem, eta: float) -> Transform:
     joint = problem.joint
     if isinstance(joint, FreelyJointed) and isinstance(problem.link, Extensible):
         return FreeJoints(problem.link, problem.n_links, eta)
+    if listed(problem):
+        return Conformers(problem, eta)
     return (Torsional if joint.has_torsion and problem.n_links > 2 else Axial)(problem, eta)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import ModuleType
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..models.links import Extensible
 from ..numerics.blas import one_thread
 from ..progress import working
 from . import ladder, revivals, rod, saddle, spline
+from .conformers import listed
 from .guide import guide_for
 from .problem import DENSITY, Held, Problem
 
@@ -28,6 +30,17 @@ def _one_link(link: Extensible, stretch: Array) -> Held:
     return Held.exact(np.array([-link.potential(stretch) - log_total, *link.derivatives(stretch)[:2]]))
 
 
+def _methods(problem: Problem, eta: Array, gamma: Array) -> list[tuple[ModuleType, np.ndarray | bool]]:
+    """In the order in which they are tried, each with the points that it suits."""
+    if listed(problem):
+        return [(ladder, True)]
+    if not problem.joint.has_torsion:
+        return [(saddle, True), (ladder, True)]
+    gain = eta * gamma * (1 / math.cos(Bend(problem.joint, 0.0).statistics()[0] / 2) - 1)
+    later = (gain < _MOST_GAIN) & (problem.n_links <= _FEW_LINKS)
+    return [(saddle, ~later), (ladder, problem.n_links <= _MOST_LINKS), (saddle, later)]
+
+
 def _inverted(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, Array]:
     held, distance, done = Held.unknown(gamma.size), problem.n_links * gamma, 0
     floor = _UNDERFLOW if wanted == [DENSITY] else -math.inf
@@ -35,10 +48,7 @@ def _inverted(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, 
     nothing = nodes.log_tail(distance) < floor
     held.values[0, nothing], held.errors[DENSITY, nothing] = -math.inf, 0
     eta = np.interp(distance, nodes.mean, nodes.eta)
-    tolerance, torsion = problem.tolerance(eta), problem.joint.has_torsion
-    later = np.zeros(gamma.size, bool)
-    if torsion and problem.n_links <= _FEW_LINKS:
-        later = eta * gamma * (1 / math.cos(Bend(problem.joint, 0.0).statistics()[0] / 2) - 1) < _MOST_GAIN
+    tolerance = problem.tolerance(eta)
     with working("holding the chain") as show:
 
         def progress(count: int) -> None:
@@ -46,11 +56,7 @@ def _inverted(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, 
             done += count
             show(min(done, gamma.size), gamma.size)
 
-        for method, suits in (
-            (saddle, ~later),
-            (ladder, not torsion or problem.n_links <= _MOST_LINKS),
-            (saddle, later),
-        ):
+        for method, suits in _methods(problem, eta, gamma):
             if (rows := np.flatnonzero(suits & (held.worst(wanted) > tolerance))).size:
                 held.improve(rows, method.solve(problem, nodes, gamma[rows], wanted, progress), wanted)
     return held, tolerance

@@ -102,7 +102,7 @@ def by_quadrature(links, log_weights, kappa, gamma, count):
 @pytest.mark.parametrize(("joint", "n_links"), [(POLYETHYLENE, 3), (POLYETHYLENE, 4), (CHIRAL, 4)], ids=name_of)
 def test_short_isomers_agree_with_their_conformations(joint, n_links):
     gamma = np.array([0.72, 0.8, 0.9, 1.0])
-    expected = by_quadrature(*isomeric_conformations(joint, n_links), 100, gamma, 40)
+    expected = by_quadrature(*isomeric_conformations(joint, n_links), 100, gamma, 48)
     np.testing.assert_allclose(ps.Chain(joint, ps.Harmonic(100), n_links).isometric().density(gamma), expected, 1e-8)
 
 
