@@ -15,7 +15,7 @@
 A back end is a table of function names in `printing` and a template.
 """
 
-from .evaluators import closed_form_module
+from .closed_forms import closed_form_module
 from .shipped import generated_sources
 
 __all__ = ["closed_form_module", "generated_sources"]

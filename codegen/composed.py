@@ -11,6 +11,7 @@ from functools import reduce
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from polystretch.derive.legendre import gamma, transform
 from polystretch.derive.symbols import eta
 
 from .intake import HYPERBOLIC, SMOOTH
@@ -20,7 +21,7 @@ from .series import Assignments
 
 Triple = tuple[sp.Expr, ...]  # a value and its two derivatives
 _ZERO, _ONE, _HALF = sp.S.Zero, sp.S.One, sp.S.Half
-_FLAT = (_ZERO, _ZERO, _ZERO)
+_FLAT = (_ZERO, _ZERO, _ZERO, _ZERO)
 _SINGULAR = (
     "ln Z is 0/0 at zero force in a way that cannot be taken apart; write it with factors that are "
     "finite there, such as sinh(x)/x, x*coth(x) and besseli(n, x)/x**n"
@@ -29,7 +30,10 @@ _SINGULAR = (
 
 @dataclass(frozen=True)
 class Part:
-    """exp(growth) × rest. It is `zero` at zero force, and `rise` more than that here, unless that overflows."""
+    """exp(growth) × rest. It is `zero` at zero force, and `rise` more than that here, unless that overflows.
+
+    `growth` has a fourth entry, its Legendre transform, which is exactly zero where the growth is a multiple of η.
+    """
 
     growth: Triple
     rest: Triple
@@ -61,7 +65,7 @@ class _Composer:
 
     def plain(self, part: Part) -> Triple:
         """The value and its derivatives, with the growth multiplied in."""
-        (g, g1, g2), (v, v1, v2) = part.growth, part.rest
+        (g, g1, g2, _), (v, v1, v2) = part.growth, part.rest
         scale = self.name(sp.exp(g))
         return self.names(scale * v, scale * (v1 + g1 * v), scale * (v2 + 2 * g1 * v1 + (g1**2 + g2) * v))
 
@@ -73,9 +77,9 @@ class _Composer:
             growth = tuple(self.below(sizes[0], sizes[1], y, x) for x, y in zip(a.growth, b.growth, strict=True))
         terms = []
         for part in (a, b):
-            g, g1, g2 = self.names(*(x - y for x, y in zip(part.growth, growth, strict=True)))
+            g, *slopes = self.names(*(x - y for x, y in zip(part.growth, growth, strict=True)))
             capped = self.below(700, g, 700, g)  # reached only by a term whose weight is zero
-            terms.append(self.plain(Part((capped, g1, g2), part.rest, _ZERO, _ZERO)))
+            terms.append(self.plain(Part((capped, *slopes), part.rest, _ZERO, _ZERO)))
         return self.make(growth, tuple(x + y for x, y in zip(*terms, strict=True)), a.zero + b.zero, a.rise + b.rise)
 
     def multiply(self, a: Part, b: Part) -> Part:
@@ -108,7 +112,7 @@ class _Composer:
     def logarithm(self, inside: Part) -> Part:
         if inside.zero == 0:
             raise ValueError(_SINGULAR)
-        (g, g1, g2), (v, v1, v2) = inside.growth, inside.rest
+        (g, g1, g2, _), (v, v1, v2) = inside.growth, inside.rest
         slope, ratio = self.names(v1 / v, inside.rise / inside.zero)
         rise = self.below(abs(ratio), _HALF, log1p(ratio), g + sp.log(v / inside.zero))
         zero = self.name(sp.log(abs(inside.zero)))
@@ -153,7 +157,7 @@ class _Composer:
             far = tuple(value.subs(eta, x) for value in far)
         else:
             far = tuple(v * x**p for v, p in zip(self.interpolate(outer, self.name(1 / x)), powers, strict=True))
-        growth = (self.below(x, JOIN, 0, x), self.below(x, JOIN, 0, rate), _ZERO) if grows else _FLAT
+        growth = (self.below(x, JOIN, 0, x), self.below(x, JOIN, 0, rate), _ZERO, _ZERO) if grows else _FLAT
         rest = tuple(rate**n * self.below(x, JOIN, near[n], far[n]) for n in range(3))
         rise = self.below(x, JOIN, x**2 * rise, sp.exp(growth[0]) * rest[0] - zero)
         return self.make(growth, rest, sp.Rational(zero), rise)
@@ -179,7 +183,7 @@ class _Composer:
             if weights := [f for f in sp.Mul.make_args(node) if isinstance(f, sp.exp) and not f.is_number]:
                 growth = self.part(sp.Add(*(weight.exp for weight in weights))).zero
                 rest = self.part(sp.Mul(*(f for f in sp.Mul.make_args(node) if f not in weights))).zero
-                return self.make((growth, _ZERO, _ZERO), (rest, _ZERO, _ZERO), rest * sp.exp(growth), _ZERO)
+                return self.make((growth, _ZERO, _ZERO, -growth), (rest, _ZERO, _ZERO), rest * sp.exp(growth), _ZERO)
             node = node.replace(sp.erf, lambda z: 1 - sp.erfc(z))
             value = self.name(node.replace(lambda f: isinstance(f, HYPERBOLIC[3:]), lambda f: f.rewrite(sp.tanh)))
             return Part(_FLAT, (value, _ZERO, _ZERO), value, _ZERO)
@@ -196,24 +200,41 @@ class _Composer:
         if node.is_Pow or isinstance(node, sp.exp):
             exponent = self.part(node.exp * sp.log(node.base))
             zero = self.name(sp.exp(exponent.zero))
-            return self.make(self.plain(exponent), (_ONE, _ZERO, _ZERO), zero, zero * expm1(exponent.rise))
+            plain = self.plain(exponent)
+            return self.make((*plain, transform(*plain[:2])), (_ONE, _ZERO, _ZERO), zero, zero * expm1(exponent.rise))
         if isinstance(node, sp.log):
             return self.logarithm(self.part(node.args[0]))
         if isinstance(node, SMOOTH):
             return self.smooth(node.func, self.part(node.args[0]))
         raise ValueError(f"ln Z cannot hold {type(node).__name__} of the force")
 
-    def needed_for(self, result: sp.Expr) -> Assignments:
-        needed, kept = set(result.free_symbols), []
+    def taut(self, term: sp.Expr) -> Triple:
+        """A term's slope in two parts, the first of which is what a taut chain tends to, and its Legendre transform."""
+        whole = self.part(term)
+        slope = self.plain(whole)[1]
+        weight, logarithm = term.as_independent(eta, as_Add=False)
+        if not isinstance(logarithm, sp.log):
+            return _ZERO, slope, transform(whole.rise, slope)
+        weight, inside = self.part(weight).zero, self.part(logarithm.args[0])
+        (_, limit, _, of_growth), (v, v1, _) = inside.growth, inside.rest
+        apart = weight * (of_growth + transform(sp.log(v / inside.zero), v1 / v))
+        energy = self.below(abs(self.name(inside.rise / inside.zero)), _HALF, transform(whole.rise, slope), apart)
+        return weight * limit, weight * v1 / v, energy
+
+    def needed_for(self, *results: sp.Expr) -> Assignments:
+        needed, kept = set().union(*(result.free_symbols for result in results)), []
         for value, symbol in reversed(self.symbols.items()):
             if symbol in needed:
                 needed |= value.free_symbols
                 kept.append((symbol, value))
-        return [*reversed(kept), (sp.Symbol("result"), result)]
+        return [*reversed(kept), *((sp.Symbol(f"out{n}"), result) for n, result in enumerate(results))]
 
 
 def compose(log_z: sp.Expr) -> dict[str, Assignments]:
-    """For each quantity, assignments in order, the last of which is its value at a force of 0 or more."""
+    """For each quantity, assignments in order, which end with its value at a force of 0 or more, as `out0`.
+
+    "response" ends with the extension's excess over `gamma`, and the compliance.
+    """
     composer = _Composer()
     groups, remainder = split_by_parameters(log_z)
     terms = []
@@ -222,10 +243,20 @@ def compose(log_z: sp.Expr) -> dict[str, Assignments]:
             terms.append(composer.multiply(composer.part(weight), composer.fitted(function, rate)))
         except ArithmeticError:
             remainder += weight * function.subs(eta, rate * eta)
+    pieces = [(_ZERO, slope := composer.plain(term)[1], transform(term.rise, slope)) for term in terms]
     try:
-        terms += [composer.part(term) for term in sp.Add.make_args(regular(remainder)) if term.has(eta)]
+        others = [term for term in sp.Add.make_args(regular(remainder)) if term.has(eta)]
+        terms += map(composer.part, others)
+        pieces += map(composer.taut, others)
     except ArithmeticError as error:
         raise ValueError(f"a Bessel function in ln Z cannot be approximated: {error}") from None
     slope, curvature = (sp.Add(*(composer.plain(term)[n] for term in terms)) for n in (1, 2))
-    results = {"extension": slope, "compliance": curvature, "free_energy": -sp.Add(*(term.rise for term in terms))}
-    return {name: composer.needed_for(value) for name, value in results.items()}
+    limit, shortfall, helmholtz = (sp.Add(*(piece[n] for piece in pieces)) for n in range(3))
+    results = {
+        "extension": [slope],
+        "compliance": [curvature],
+        "free_energy": [-sp.Add(*(term.rise for term in terms))],
+        "helmholtz": [helmholtz],
+        "response": [composer.name(composer.name(limit) - gamma) + shortfall, curvature],
+    }
+    return {name: composer.needed_for(*values) for name, values in results.items()}

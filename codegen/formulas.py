@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from polystretch.derive import balanced, general, geometry, isometric, potentials
+from polystretch.derive import balanced, general, geometry, isometric, legendre, potentials
 from polystretch.derive.definitions import Definitions
 from polystretch.derive.laplace import link_series, shape_symbols
 from polystretch.derive.symbols import cosine, eta, kappa, load, n_links, stretch, theta
@@ -35,7 +35,8 @@ def _sorted(symbols: set[sp.Symbol]) -> list[sp.Symbol]:
     return sorted(symbols, key=lambda symbol: (len(symbol.name), symbol.name))
 
 
-def _module(title: str, formulas: list[Formula], backend: str = "numpy") -> str:
+def formulas_module(title: str, formulas: list[Formula], backend: str = "numpy") -> str:
+    """The source of a module of these functions."""
     functions = [
         {
             "name": formula.name,
@@ -46,7 +47,7 @@ def _module(title: str, formulas: list[Formula], backend: str = "numpy") -> str:
         }
         for formula in formulas
     ]
-    return render("formulas", title=title, functions=functions, backend=backend)
+    return render(f"{backend}/formulas", title=title, functions=functions)
 
 
 def general_theory(definitions: Definitions, backend: str) -> str:
@@ -69,7 +70,7 @@ def general_theory(definitions: Definitions, backend: str) -> str:
     )
     if (force := definitions.rigid_link()[0]) != eta:
         title += f"\nFor these definitions, take the cumulants and k0 at the force {force} instead."
-    return _module(title, formulas, backend)
+    return formulas_module(title, formulas, backend)
 
 
 def laplace_terms(definitions: Definitions) -> str:
@@ -85,21 +86,21 @@ def laplace_terms(definitions: Definitions) -> str:
         "One link under the load x = η cos θ has ln w(x) ~ x + const + Σ qₖ(x)/κᵏ.\n\n"
         "The arguments are the third and higher derivatives of the shape βu/κ at λ = 1."
     )
-    return _module(title, formulas)
+    return formulas_module(title, formulas)
 
 
 def link_integrand(definitions: Definitions) -> str:
     """One link's factor in Z, apart from its own energy."""
     factor = sp.expand_log(sp.log(definitions.link_factor.subs(cosine, load / eta)), force=True)
     formula = Formula("log_factor", "The logarithm of the Jacobian, plus the work.", [stretch, load], factor)
-    return _module("The integrand of one link's weight w(x) = ∫ exp(log_factor − βu) dλ.", [formula])
+    return formulas_module("The integrand of one link's weight w(x) = ∫ exp(log_factor − βu) dλ.", [formula])
 
 
 def balanced_theory(definitions: Definitions) -> str:
     """The high-force form."""
     form = balanced.balanced(definitions)
     energy, rigid, square = balanced.energy, balanced.rigid, balanced.mean_square
-    return _module(
+    return formulas_module(
         "The expansion about the stretch at which a link balances its mean load.\n\n"
         "u0, u1, … are βu and its derivatives at that stretch. z0, z1, … are the rigid chain's ln Z₀ / N and\n"
         "its derivatives, and m0, m1, … its ⟨cos²θ⟩ and its derivatives, at the force η × stretch.",
@@ -136,7 +137,19 @@ def inversion() -> str:
         "j0 and j2 are spherical Bessel functions of kR. gamma0, gamma1 and gamma2 are the extension at the fixed\n"
         "force η, and its derivatives."
     )
-    return _module(title, formulas)
+    return formulas_module(title, formulas)
+
+
+def legendre_transform() -> str:
+    """A curve as a function of its extension."""
+    derived = legendre.at_extension()
+    formulas = [
+        Formula("helmholtz", "ψ(γ).", [eta, legendre.gamma, legendre.free_energy], derived["helmholtz"]),
+        Formula("tangent", "ψ″(γ) = dη/dγ.", [legendre.compliance], derived["tangent"]),
+    ]
+    return formulas_module(
+        "The Helmholtz energy of a link, from the curve's values at the force η that gives γ.", formulas
+    )
 
 
 def energies() -> str:
@@ -154,14 +167,14 @@ def energies() -> str:
         ]
     arguments = [theta, potentials.bending_stiffness]
     formulas.append(Formula("worm_like_energy", "βU(θ) of a worm-like joint.", arguments, potentials.WORM_LIKE))
-    return _module("The energies of the shipped links and joints, in units of kT.", formulas)
+    return formulas_module("The energies of the shipped links and joints, in units of kT.", formulas)
 
 
 def frames() -> str:
     """The step from one link's frame to the next."""
     g = geometry
     seen = list(g.in_next_frame())
-    return _module(
+    return formulas_module(
         "How one link follows another, across the joint angle θ and the torsion φ (trans is 0).",
         [
             Formula(

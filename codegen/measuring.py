@@ -16,11 +16,12 @@ from polystretch.derive.symbols import eta
 
 from .intake import ClosedForm
 
-QUANTITIES = ("free_energy", "extension", "compliance")
+QUANTITIES = ("free_energy", "extension", "compliance", "helmholtz")
 DIGITS = 90
 BEST = 1e-12  # no smaller figure is recorded, so that the last bits of a machine's libm cannot change a module
 POOR = 1e-10
 _NEGLIGIBLE = 1e-30  # smaller values are judged by their absolute error: differences cannot resolve them
+_LEAST_SHARE = 1e-3  # of the free energy: a smaller Helmholtz energy is judged against that
 # Closest where forms hand over to one another.
 _FORCES = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.13, 0.29, 0.43, 0.61, 0.97, 1.31, 2.1, 3.7, 7.3, 13, 29, 97, 1e3, 3e4, 1e6)
 _STIFFNESSES = (31.0, 1.0, 1e3, 1e5, 1e8)
@@ -74,7 +75,7 @@ def _curve(log_z: Callable[..., Any], setting: Point) -> Iterator[tuple[Point, l
         return
     for force in _FORCES:
         value, slope, curvature = derivatives(function, mp.mpf(force))
-        values = (zero - value, slope, curvature)
+        values = (zero - value, slope, curvature, force * slope + zero - value)
         if all(abs(v) < 1e300 and abs(mp.im(v)) < _NEGLIGIBLE for v in values):
             yield (force, *setting), [float(mp.re(v)) for v in values]
 
@@ -101,6 +102,13 @@ def reference(form: ClosedForm) -> dict[Point, list[float]]:
     return values
 
 
+def is_bounded(expected: dict[Point, list[float]]) -> bool:
+    """Whether the extension has all but stopped growing at the greatest forces, whatever the parameters."""
+    far, further = _FORCES[-2:]
+    pairs = [(values, expected.get((far, *point[1:]))) for point, values in expected.items() if point[0] == further]
+    return all(abs(last[1]) <= 1.01 * abs(before[1]) for last, before in pairs if before)
+
+
 @dataclass(frozen=True)
 class Accuracy:
     """The greatest relative error, the range measured, and where the error is poor, if anywhere."""
@@ -121,8 +129,13 @@ def measure(source: str, names: tuple[str, ...], expected: dict[Point, list[floa
     exec(compile(source, "<evaluator>", "exec"), module)
     points, exact = np.array(list(expected)), np.array(list(expected.values()))
     with np.errstate(all="ignore"):
-        found = np.transpose([module[name](*points.T) for name in QUANTITIES])
-        errors = np.nan_to_num(np.abs(found - exact) / np.maximum(np.abs(exact), _NEGLIGIBLE), nan=np.inf)
+        # The Helmholtz energy is taken at the force itself, since near full extension a rounded γ no longer fixes it.
+        under = module["_helmholtz_under"]
+        given = [points[:, 0], module["_for_forces"](0.0, *points.T[1:])][: under.__code__.co_argcount]
+        found = np.transpose([*(module[name](*points.T) for name in QUANTITIES[:3]), under(*given)])
+        sizes = np.maximum(np.abs(exact), _NEGLIGIBLE)
+        sizes[:, 3] = np.maximum(sizes[:, 3], _LEAST_SHARE * sizes[:, 0])
+        errors = np.nan_to_num(np.abs(found - exact) / sizes, nan=np.inf)
     # A formula that is 0/0 at a parameter of zero may give NaN there, which misleads no one.
     errors[np.isnan(found) & (points == 0).any(axis=1, keepdims=True)] = 0
     labels = ("eta", *names)

@@ -1,4 +1,4 @@
-"""Expressions to lines of Python, for the numpy and numba back ends."""
+"""Expressions to lines of Python: for numpy, for numba, or in the portable language of `program`."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -13,13 +13,15 @@ WIDTH = 110
 _INDENT = 4
 
 # Functions that a back end spells its own way. Numba's come from the template `vector_math`.
+PORTABLE = "portable"
+_LIBM = ("exp", "expm1", "log", "log1p", "sin", "cos", "atan", "asinh", "sinh", "cosh", "tanh")
 _SPELLING = {
+    PORTABLE: {"_erfc": "erfc", "Abs": "abs", **{name: name for name in _LIBM}},
     "numpy": {"erfc": "erfc", "Abs": "np.abs"},
     "numba": {"_erfc": "_erfc", "exp": "_exp", "log": "_log", "cos": "_cos", "sin": "_sin", "Abs": "abs"},
 }
 _CHOICE = {"numpy": "np.where({test}, {then}, {otherwise})"}
-_EXTREMES = {"numpy": {"Min": "np.minimum", "Max": "np.maximum"}, "numba": {"Min": "min", "Max": "max"}}
-BACKENDS = tuple(_SPELLING)
+_EXTREMES = {"numpy": {"Min": "np.minimum", "Max": "np.maximum"}}
 
 
 class Printer(NumPyPrinter):
@@ -28,13 +30,16 @@ class Printer(NumPyPrinter):
     def __init__(self, backend: str) -> None:
         super().__init__({"strict": True})
         self._spelling = _SPELLING[backend]
-        self._extremes = _EXTREMES[backend]
+        self._extremes = _EXTREMES.get(backend, {"Min": "min", "Max": "max"})
+        self._library = "" if backend == PORTABLE else "np."
         self._choice = _CHOICE.get(backend, "({then} if {test} else {otherwise})")
 
     def _print(self, expression: Any, **settings: Any) -> str:
         name = type(expression).__name__
         if name in self._spelling:
             return f"{self._spelling[name]}({', '.join(map(self._print, expression.args))})"
+        if not self._library and isinstance(expression, sp.Function | sp.NumberSymbol) and expression.is_number:
+            return repr(float(expression))  # π, or a value of the Γ function
         if name in self._extremes:
             return reduce(lambda a, b: f"{self._extremes[name]}({a}, {b})", map(self._print, expression.args))
         return str(super()._print(expression, **settings))
@@ -64,14 +69,14 @@ class Printer(NumPyPrinter):
         if exponent.is_Rational and exponent < 0:
             return "1/" + self.parenthesize(sp.Pow(base, -exponent), PRECEDENCE["Mul"], strict=False)
         if exponent.is_Rational and exponent.q == 2:
-            return f"np.sqrt({self._print(base)})" + (f"**{exponent.p}" if exponent.p != 1 else "")
+            return f"{self._library}sqrt({self._print(base)})" + (f"**{exponent.p}" if exponent.p != 1 else "")
         left, right = (self.parenthesize(part, PRECEDENCE["Pow"], strict=False) for part in power.args)
         return f"{left}**{right}"
 
 
 def _lowered(expression: sp.Expr, backend: str) -> sp.Expr:
     """Numba's erfc takes its Gaussian as an argument, so that it can be shared."""
-    if backend != "numba":
+    if backend == "numpy":
         return expression
     return expression.replace(sp.erfc, lambda z: sp.Function("_erfc")(z, sp.exp(-(z**2))))
 
@@ -136,14 +141,14 @@ def assign(assignments: Iterable[tuple[Any, sp.Expr]], backend: str, *, prefix: 
 
 def returning(results: sp.Expr | Sequence[sp.Expr], backend: str, varying: sp.Symbol | None = None) -> list[str]:
     """A function body that returns one expression, or a tuple of several."""
-    if isinstance(results, Sequence):
-        names = [f"out{n}" for n in range(len(results))]
-        lines = assign(zip(names, results, strict=True), backend)
-        return lines + _statement("return ", ", ".join(names) + "," * (len(names) == 1))
+    several = isinstance(results, Sequence)
+    values = list(results) if several else [results]
+    names = [f"out{n}" for n in range(len(values))] if several else ["return"]
     constants: dict[sp.Expr, sp.Symbol] = {}
     if varying is not None:
-        results = _hoist(_lowered(results, backend), varying, constants)
-    return assign([*((name, value) for value, name in constants.items()), ("return", results)], backend)
+        values = [_hoist(_lowered(value, backend), varying, constants) for value in values]
+    lines = assign([*((name, value) for value, name in constants.items()), *zip(names, values, strict=True)], backend)
+    return lines + _statement("return ", ", ".join(names) + "," * (len(names) == 1)) * several
 
 
 def operation_count(results: Iterable[sp.Expr]) -> int:

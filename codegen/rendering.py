@@ -1,9 +1,11 @@
-"""The Jinja2 environment that every generated module passes through."""
+"""The Jinja2 environment that every generated file passes through."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -22,32 +24,40 @@ def _horner(coefficients: list[float], variable: str) -> str:
 
 
 def _numbers(array: Any, figures: int = 17) -> str:
-    text = ", ".join(repr(float(f"{value:.{figures}g}")) for value in array.ravel()) + ","
+    values = array.ravel().tolist()
+    text = ", ".join(repr(each if isinstance(each, int) else float(f"{each:.{figures}g}")) for each in values) + ","
     return _body(textwrap.wrap(text, WIDTH - 4, break_on_hyphens=False))
 
 
-def _text(value: str) -> str:
-    """A string literal, split over lines. Through repr, a user's words cannot become code."""
-    pieces = re.findall(r".{1,80}(?: |$)|.{1,80}", value, flags=re.DOTALL) or [""]
-    return "(\n" + _body(map(repr, pieces)) + "\n)" if len(pieces) > 1 else repr(value)
+def _comment(text: str) -> str:
+    return "".join(f"# {row}\n" for row in textwrap.wrap(text, WIDTH - 2))
 
 
 @cache
 def _environment() -> jinja2.Environment:
+    folders = [Path(__file__).with_name(name) for name in ("templates", "routines", "backends")]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("polystretch.codegen.templates", "."),
+        loader=jinja2.FileSystemLoader(folders),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(body=_body, horner=_horner, numbers=_numbers, text=_text)
-    environment.globals["vector_math"] = vector_math
+    environment.filters.update(body=_body, horner=_horner, numbers=_numbers, comment=_comment, literal=repr)
+    # A user's words must not end the docstring or the comment that holds them.
+    environment.filters["docstring"] = lambda text: re.sub(r'[\\"\x00-\x1f]', " ", text)
+    environment.filters["one_line"] = lambda text: " ".join(text.split())
+    environment.globals.update(vector_math=vector_math, infinity=math.inf)
     return environment
 
 
-def render(template: str, **context: Any) -> str:
-    """Fill in `templates/<template>.py.jinja`."""
-    name = f"{template}.py.jinja"
+def render_file(name: str, **context: Any) -> str:
+    """Fill in a template from `templates/`, `routines/` or `backends/`."""
     source = _environment().get_template(name).render(template=name, **context)
+    source = re.sub(r"\n{3,}(?=_?[A-Z][A-Z_]*\b|#|static const|$)", "\n\n", source)
     return re.sub(r"\n{4,}", "\n\n\n", source).rstrip("\n") + "\n"
+
+
+def render(template: str, **context: Any) -> str:
+    """Fill in `<template>.py.jinja`."""
+    return render_file(f"{template}.py.jinja", **context)

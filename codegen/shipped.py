@@ -12,7 +12,8 @@ from polystretch.derive.symbols import kappa, stretch
 from polystretch.progress import working
 
 from . import formulas, kernels
-from .evaluators import closed_form_module
+from .closed_forms import closed_form_module
+from .networks import network_formulas
 from .rendering import render
 
 
@@ -51,6 +52,8 @@ def _makers(definitions: Definitions) -> dict[str, Callable[[], str]]:
         "balanced_theory": lambda: formulas.balanced_theory(definitions),
         "series_error": partial(render, "series_error"),
         "energies": formulas.energies,
+        "legendre": formulas.legendre_transform,
+        "networks": network_formulas,
         "frames": formulas.frames,
         "inversion": formulas.inversion,
         "laplace_terms": lambda: formulas.laplace_terms(_for_the_runtime(any_link)),

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from polystretch.derive import legendre
+
 from .series import Assignments, even_series
 
 # With twelve terms the switch falls near η = 0.4, where the large-force form has lost under two digits.
@@ -107,13 +109,13 @@ def stabilise(log_z: sp.Expr, eta: sp.Symbol) -> StableForm:
     square = sp.Symbol("square")
     polynomial = sum(c * eta ** (2 * k) for k, c in enumerate(symbols[:SERIES_TERMS], start=1))
     small = {}
-    for name, value in quantities(polynomial, eta).items():
+    for name, value in (quantities(polynomial, eta) | {"helmholtz": legendre.helmholtz(polynomial)}).items():
         odd = eta ** (sp.degree(value, eta) % 2)
         small[name] = odd * sp.horner(sp.expand(value / odd).subs(eta**2, square), wrt=square)
 
     varying, constant = _scaled(log_z, eta)
     offset = sp.logcombine(constant - at_zero, force=True)
-    large = quantities(varying + offset, eta)
+    large = quantities(varying + offset, eta) | {"helmholtz": legendre.helmholtz(varying) - offset}
     limit = sp.limit(large["extension"], eta, sp.oo) if log_z.free_symbols == {eta} else sp.oo
     large = {name: _share_exponentials(value, eta) for name, value in large.items()}
     return StableForm(assignments, series, candidates, symbols, small, large, float(limit))

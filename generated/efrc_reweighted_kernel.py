@@ -43,7 +43,6 @@ def _jit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
 
     return decorate
 
-
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 _inline = njit(forceinline=True, **_OPTIONS)
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which is left in the low bits

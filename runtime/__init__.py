@@ -6,6 +6,7 @@ from .fitting.fit import fit
 from .fitting.physical import PhysicalChain
 from .models.joints import CustomJoint, FreelyJointed, FreelyRotating, HinderedRotation, RotationalIsomeric, WormLike
 from .models.links import CustomLink, Harmonic, LennardJones, LogSquared, Morse, Rigid
+from .networks.network import Network
 from .trust import AccuracyWarning
 
 __version__ = "0.1.0"
@@ -22,6 +23,7 @@ __all__ = [
     "LennardJones",
     "LogSquared",
     "Morse",
+    "Network",
     "PhysicalChain",
     "Rigid",
     "RotationalIsomeric",

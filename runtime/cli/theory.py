@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -116,24 +116,38 @@ def generate(
     flags: ModelFlags,
     order: Annotated[int | None, Option(help="The order of the series in 1/kappa. [default: 1]")] = None,
     max_force: Annotated[float | None, Option(help="The greatest force to serve. [default: 20]")] = None,
-    backend: Annotated[str | None, Option(help="numpy or numba. [default: numpy]")] = None,
+    backend: Annotated[str | None, Option(help="numpy, numba, jax, c or fortran. [default: by the suffix]")] = None,
     out: Annotated[Path | None, Option(help="With model flags, the module to write; without, a folder.")] = None,
     check: Annotated[bool, Option("--check", help="Write nothing, and exit 1 if a shipped module is stale.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files that polystretch did not generate.")] = False,
     tolerance: Tolerance = None,
+    exact: Annotated[bool, Option("--exact", help="Write the chain's exact curve, and not its series.")] = False,
+    beyond: Annotated[str | None, Option(help="Out of range: raise, nan or extend. [default: raise, or nan]")] = None,
+    uhyper: Annotated[bool, Option("--uhyper", help="Write the chain's eight-chain network for Abaqus.")] = False,
+    ensemble: Annotated[str, Option(help="With --exact or --uhyper: isotensional or isometric.")] = "isotensional",
 ) -> None:
     """With model flags, write a standalone evaluator for that chain. Without, rewrite the shipped modules."""
-    options = {"order": order, "max_force": max_force, "backend": backend, "tolerance": tolerance}
-    given = {name: value for name, value in options.items() if value is not None}
-    if flags == ModelFlags() and not given:
+    options = {"order": order, "max_force": max_force, "backend": backend, "tolerance": tolerance, "beyond": beyond}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if ensemble not in ("isotensional", "isometric")[: 1 + (exact or uhyper)]:
+        raise ValueError("--ensemble is isotensional, or with --exact or --uhyper, isometric")
+    if flags == ModelFlags() and not (given or exact or uhyper):
         _regenerate(out, check, overwrite)
         return
     if check or out is None:
-        raise ValueError("model flags need --out FILE.py, and cannot be combined with --check")
-    if flags.stiffness is None and flags.depth is None and flags.energy is None and flags.link != "rigid":
-        flags = dataclasses.replace(flags, stiffness=1.0)  # the shape of these links does not depend on it
-    joint, link = flags.make_joint(), flags.make_link()
-    polystretch.generate(joint, out, n_links=flags.link_count(), link=link, overwrite=overwrite, **given)  # type: ignore[arg-type]
+        raise ValueError("model flags need --out FILE, and cannot be combined with --check")
+    reference: Any
+    if exact or uhyper:
+        chain = polystretch.Chain(
+            flags.make_joint(), flags.make_link(), flags.link_count(), given.pop("tolerance", None)
+        )
+        reference = chain.isometric() if ensemble == "isometric" else chain
+        reference = polystretch.Network(reference) if uhyper else reference
+    else:
+        if flags.stiffness is None and flags.depth is None and flags.energy is None and flags.link != "rigid":
+            flags = dataclasses.replace(flags, stiffness=1.0)  # the shape of these links does not depend on it
+        reference, given = flags.make_joint(), given | {"n_links": flags.link_count(), "link": flags.make_link()}
+    polystretch.generate(reference, out, overwrite=overwrite, **given)
     say(f"wrote {out}")
 
 

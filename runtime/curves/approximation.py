@@ -16,6 +16,8 @@ _FURTHEST = 1e15
 class Approximation(Curve):
     """A curve that knows roughly how far it is from the exact one."""
 
+    _is_approximate = True
+
     def _error(self, eta: Array) -> Array:
         """The estimated absolute error of the extension, at forces of 0 or more."""
         raise NotImplementedError

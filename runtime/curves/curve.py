@@ -1,21 +1,27 @@
-"""The four methods that every force-extension curve has."""
+"""The six methods that every force-extension curve has."""
 
 import math
 from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Indices, Values, like, real_array
+from polystretch.generated import legendre
+
+from ..arrays import Array, Values, like, real_array
 from ..models.joints import Joint
 from ..models.links import Extensible, Link
-from ..numerics.newton import solve_increasing
 from ..progress import working
 from ..trust import warn
+from .inversion import Evaluate, amplification, roots, tabled_guess
 from .response import Response
 
 _QUANTITIES = ("free_energy", "extension", "compliance")
 _USELESS = 1e-2  # past this estimated error, a result is refused rather than returned with a warning
+_CLOSED_FORM_ERROR = 1e-14
+# Near full extension, the force is told to be inaccurate past this error, or a hundred times the tolerance if more.
+_FORCE_ERROR = 1e-6
 
 
 def report_errors(errors: Array, tolerance: Array, eta: Array, subject: object) -> None:
@@ -40,6 +46,7 @@ class Curve:
     joint: Joint
     link: Link
     n_links: float
+    _is_approximate: ClassVar[bool] = False
 
     def _response(self) -> Response:
         raise NotImplementedError
@@ -118,46 +125,89 @@ class Curve:
 
     def force(self, gamma: ArrayLike) -> Values:
         """The force η at which the mean extension is γ: the inverse of `extension`."""
-        extensions = real_array(gamma, "the extension gamma")
-        flat = extensions.ravel()
+        return self._inverse("force", gamma)
+
+    def helmholtz(self, gamma: ArrayLike) -> Values:
+        """ηγ + free_energy(η) at η = force(γ): the Helmholtz energy of a link in units of kT."""
+        return self._inverse("helmholtz", gamma)
+
+    def tangent(self, gamma: ArrayLike) -> Values:
+        """dη/dγ."""
+        return self._inverse("tangent", gamma)
+
+    def _inverse(self, name: str, gamma: ArrayLike) -> Values:
+        flat = real_array(gamma, "the extension gamma").ravel()
+        if closed_form := self._closed_form():
+            module, arguments = closed_form
+            out = getattr(module, name)(flat, *arguments)
+            if self._is_approximate and (known := ~np.isnan(flat)).any():
+                self._judge(module.force(np.abs(flat[known]), *arguments))
+            return like(out, gamma)
         out = np.where(flat == 0, 0.0, np.nan)
+        if name == "tangent" and (flat == 0).any():
+            out[flat == 0] = legendre.tangent(self.compliance(0.0))
         if (wanted := np.abs(flat) > 0).any():
             with np.errstate(under="ignore"), working("finding the forces"):
-                size = self._invert(np.abs(flat[wanted]))
-            self._judge(size)
-            out[wanted] = np.copysign(size, flat[wanted])
+                (helmholtz, eta, tangent), errors = self._at_extension(np.abs(flat[wanted]))
+            self._judge(eta)
+            if (doubtful := errors > np.maximum(_FORCE_ERROR, 100 * self._tolerance(eta))).any():
+                warn(
+                    f"at the extension {flat[wanted][doubtful][0]:.12g}, {self} hardly gives to the force, so the "
+                    f"{name} has a relative error of about {errors[doubtful][0]:.0e}"
+                )
+            out[wanted] = {"helmholtz": helmholtz, "force": np.copysign(eta, flat[wanted]), "tangent": tangent}[name]
         return like(out, gamma)
 
-    def _invert(self, gamma: Array) -> Array:
-        if closed_form := self._closed_form():
-            return closed_form[0].force(gamma, *closed_form[1])
-        if gamma.max() >= (limit := self._greatest_extension()) and self.link.max_force == math.inf:
-            raise ValueError(f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}")
+    def _tolerance(self, eta: Array) -> Array:
+        return np.full(eta.size, _CLOSED_FORM_ERROR) if self._closed_form() else self._response().tolerance(eta)
+
+    def _interpolant(self, top: float | None) -> Evaluate:
+        """The curve from a table up to this force, or with None, solved at each. It refuses, but does not warn."""
+        if self._closed_form():
+            return lambda eta: (self._at_positive(eta), self._tolerance(eta))
         response, weights = self._response(), self._term_weights()
-        evaluate, top = response.direct, self._top_of_branch(float(gamma.max()))
-        # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.
-        if gamma.size > response.most_direct / 5:
-            top = min(top, max(1.001 * self._invert(gamma.max(keepdims=True))[0], 1e-9))
-            evaluate = response.table(float(top))
-            grid = top * np.linspace(0, 1, 257) ** 3
-            guess = np.interp(gamma, np.maximum.accumulate(weights @ evaluate(grid)[0][1]), grid)
-        else:
-            guess = np.minimum(gamma / abs(weights @ evaluate(np.zeros(1))[0][2, :, 0]), 4)
-        errors = np.zeros(gamma.size)
+        source = response.direct if top is None else response.table(top)
 
-        def residual(rows: Indices, eta: Array) -> tuple[Array, Array, Array]:
-            values, errors[rows] = evaluate(eta)
-            _, extension, compliance = weights @ values
-            if not (errors[rows] < np.maximum(_USELESS, 10 * response.tolerance(eta))).all():
-                report_errors(errors[rows], response.tolerance(eta), eta, self)
-            return extension - gamma[rows], compliance, gamma[rows] * np.maximum(1e-14, errors[rows] / 10)
+        def evaluate(eta: Array) -> tuple[Array, Array]:
+            values, errors = source(eta)
+            if not (errors < np.maximum(_USELESS, 10 * response.tolerance(eta))).all():
+                report_errors(errors, response.tolerance(eta), eta, self)
+            return weights @ values, errors
 
+        return evaluate
+
+    def _at_extension(self, gamma: Array, table: float | None = None, top: float = 0.0) -> tuple[Array, Array]:
+        """[helmholtz, force, tangent] at positive extensions, and the force's relative error.
+
+        With `table`, the roots are below `top` on the table up to that force, and the caller reports the errors.
+        """
+        if closed_form := self._closed_form():
+            module, arguments = closed_form
+            values = [getattr(module, name)(gamma, *arguments) for name in ("helmholtz", "force", "tangent")]
+            return np.array(values), self._tolerance(gamma)
+        if reports := table is None:
+            if gamma.max() >= (limit := self._greatest_extension()) and self.link.max_force == math.inf:
+                raise ValueError(f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}")
+            top = self._top_of_branch(float(gamma.max()))
+            # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.
+            if gamma.size > self._response().most_direct / 5:
+                greatest = self._at_extension(gamma.max(keepdims=True))[0][1, 0]
+                table = top = float(min(top, max(1.001 * greatest, 1e-9)))
+        evaluate = self._interpolant(table)
         try:
-            eta = solve_increasing(residual, guess, 0, top)
+            if table is None:
+                guess = np.minimum(gamma / abs(evaluate(np.zeros(1))[0][2]), 4)
+            else:
+                guess = tabled_guess(evaluate, gamma, top)
+            eta, (log_z, _, compliance), errors = roots(evaluate, gamma, guess, top)
         except ValueError as error:
             raise ValueError(f"no force was found for the extension {gamma.max():.10g}: {error}") from None
         if np.isnan(eta).any():
             reason = f"; the greatest force that its links can bear is {top:.10g}" if top == self.link.max_force else ""
             raise ValueError(f"{self} never reaches the extension {gamma[np.isnan(eta)][0]:.10g}{reason}")
-        report_errors(errors, response.tolerance(eta), eta, self)
-        return eta
+        if reports:
+            report_errors(errors, self._tolerance(eta), eta, self)
+        with np.errstate(divide="ignore"):
+            values = [legendre.helmholtz(eta, gamma, -log_z), eta, legendre.tangent(compliance)]
+        gain = np.where(gamma > 1e-100, np.maximum(amplification(eta, gamma, compliance), 1), 1)
+        return np.array(values), np.maximum(errors, 2e-16) * gain

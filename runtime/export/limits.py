@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polystretch.codegen.evaluators import Limits
+from polystretch.codegen.tabulated import Limits
 from polystretch.generated.series_error import DOUBTFUL, series_error
 
 from ..arrays import Array
@@ -14,12 +14,12 @@ from ..curves.response import Response, Table
 from ..models.links import Extensible
 
 _NODES = 49
-_TURNING_NODES = 513
+_TURNING_NODES = 512
 _STIFFNESSES = np.geomspace(1e-15, 1e18, 200)  # all that a module takes
 _MARGIN = 2  # between the grid's points, the error may be this much larger than on them
 
 
-def _spaced(scale: float, low: float, high: float, count: int) -> Array:
+def spaced(scale: float, low: float, high: float, count: int) -> Array:
     """Even at small forces, and geometric at large ones."""
     forces = scale * np.sinh(np.linspace(math.asinh(low / scale), math.asinh(high / scale), count))
     forces[0], forces[-1] = low, high
@@ -34,7 +34,7 @@ def _turning_stiffness(compliance: Array) -> Array:
 
 def series_limits(table: Table, further: Response, link: Extensible, low: float, high: float) -> Limits:
     """`table` holds the series, and `further` is the same series with two more terms."""
-    forces = _spaced(min(table.scale, 1), low, high, _NODES)
+    forces = spaced(min(table.scale, 1), low, high, _NODES)
     eta = np.maximum(forces, forces[1] / 100)
     terms = further(eta)[0][1]
     order = len(terms) - 3
@@ -46,7 +46,7 @@ def series_limits(table: Table, further: Response, link: Extensible, low: float,
         return _MARGIN * error > DOUBTFUL * weighted[:-2].sum(axis=0)
 
     safe = _MARGIN * np.maximum.accumulate(np.max([kappa * doubted(kappa) for kappa in _STIFFNESSES], axis=0))
-    turning_forces = _spaced(table.scale, low, high, _TURNING_NODES)
+    turning_forces = spaced(table.scale, low, high, _TURNING_NODES)
     turning = _turning_stiffness(table(turning_forces)[0][2])
     # Term k grows about as (1 + η)ᵏ, and with that divided out a straight line joins the nodes well.
     ratios = terms[-2:] / (terms[0] * (1 + eta) ** (order + np.array([[1], [2]])))

@@ -46,7 +46,7 @@ def test_an_odd_log_partition_is_refused():
 def test_vector_functions_are_good_to_a_few_roundings():
     from polystretch.codegen.rendering import _environment
 
-    source = _environment().get_template("vector_math.jinja").render(source="_exp( _log( _cos( _sin( _erfc(")
+    source = _environment().get_template("numba/vector_math.jinja").render(source="_exp( _log( _cos( _sin( _erfc(")
     from numba import njit
 
     names = {"np": np, "_inline": njit}

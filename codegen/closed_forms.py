@@ -1,0 +1,185 @@
+"""Evaluators for a closed-form ln Z, by the fastest method that is measured to be accurate."""
+
+import math
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from polystretch import AccuracyWarning
+from polystretch.derive.legendre import gamma
+from polystretch.derive.symbols import eta, kappa
+from polystretch.models import checks
+from polystretch.progress import working
+
+from .backends import checked_beyond, printed
+from .composed import compose
+from .describing import describe
+from .intake import HYPERBOLIC, ClosedForm, closed_form
+from .measuring import BEST, POOR, Accuracy, is_bounded, measure, reference
+from .patience import time_limit
+from .printing import PORTABLE, assign, operation_count, returning
+from .program import Constant, Program
+from .series import Assignments
+from .stable import SERIES_TERMS, StableForm, stabilise
+
+_MOST_SECONDS = 120
+_EXTENDED_FROM = 1000.0  # by default. A rigid chain is then within a thousandth of its length
+
+
+@dataclass(frozen=True)
+class _Method:
+    """A template of `routines/`, with what it needs. No root is sought above `furthest`."""
+
+    routines: str
+    context: dict[str, Any]
+    parameters: list[str]
+    fields: list[str]
+    furthest: float
+    greatest_extension: float = math.inf
+
+
+def _suits_one_switch(form: ClosedForm) -> bool:
+    """Whether to try the fastest method, `stabilise`: one series, and one large-force form."""
+    log_z = form.log_z
+    calls = [f for f in log_z.atoms(sp.Function) if f.has(eta)]
+    if log_z.has(sp.erf, sp.erfc):
+        return len(form.names) <= 1
+    if form.names not in ((), ("kappa",)) or not calls:
+        return False
+    logarithms = [f for f in calls if isinstance(f, sp.log)]
+    return (
+        len(logarithms) <= 2
+        and not any(f.has(kappa) for f in logarithms)
+        and all(isinstance(f, (sp.log, sp.exp, *HYPERBOLIC)) for f in calls)
+        and all((f.args[0] / eta) in (-2, -1, 1, 2) for f in calls if f not in logarithms)
+        and all(p.exp.is_Integer and abs(p.exp) <= 8 for p in log_z.atoms(sp.Pow) if p.has(eta))
+    )
+
+
+def _switched(closed: ClosedForm, form: StableForm) -> _Method:
+    series = [*form.assignments, *zip(form.symbols, form.series, strict=True)]
+    series += [(f"reach{n}", value) for n, value in enumerate(form.switch_candidates)]
+    small = {name: assign([("return", value)], PORTABLE, prefix=None) for name, value in form.small.items()}
+    small["response"] = returning([form.small["extension"] - gamma, form.small["compliance"]], PORTABLE)
+    # Near full extension, 1 − γ is exact, and the extension's shortfall from 1 has all its digits.
+    limit, shortfall = form.large["extension"].as_coeff_Add()
+    values = form.large | {"response": [sp.Symbol("gap") + shortfall, form.large["compliance"]]}
+    large = {name: returning(value, PORTABLE, varying=eta) for name, value in values.items()}
+    large["response"][:0] = assign([("gap", limit - gamma)], PORTABLE)
+    coefficients = [str(symbol) for symbol in form.symbols[:SERIES_TERMS]]
+    context = {
+        "series": assign(series, PORTABLE),
+        "coefficients": coefficients,
+        "small": small,
+        "large": large,
+        "operations": {name: operation_count(sp.flatten([value])) for name, value in values.items()},
+    }
+    # Its one parameter is called kappa in the formulas, whatever the user calls it.
+    renamed = str(closed.parameters[0]) if closed.parameters else "kappa"
+    for lines in (context["series"], *large.values()):
+        lines[:] = [line.replace("kappa", renamed) for line in lines]  # type: ignore[index, attr-defined]
+    parameters = list(map(str, closed.parameters))
+    return _Method("switched", context, parameters, ["handover", *coefficients], 1e300, form.greatest_extension)
+
+
+def _composed(closed: ClosedForm, programs: dict[str, Assignments]) -> _Method:
+    bodies = {name: assign(program, PORTABLE, prefix=None) for name, program in programs.items()}
+    return _Method("composed", {"bodies": bodies}, list(map(str, closed.parameters)), [], 1e20)
+
+
+def _program(form: ClosedForm, method: _Method, beyond: str, max_force: float | None = None, **others: Any) -> Program:
+    limit = method.greatest_extension
+    bad_extension = "no finite force was found to give an extension of this size"
+    if math.isfinite(limit):
+        bad_extension = f"no finite force gives an extension of size {limit:g} or more"
+    bad_force = f"this module serves forces of size 0 to {max_force or math.inf:g}, and the extensions that they give"
+    ends = {
+        name: {"high": top, "limit": None, "low": None}
+        for name, top in (("eta", "top_force"), ("gamma", "top_extension"))
+    }
+    context = method.context | {
+        "ends": ends if max_force else {},
+        "top_force": repr(max_force or method.furthest),
+        "greatest_extension": repr(math.nextafter(limit, 0)),
+        "bad_force": bad_force,
+        "bad_extension": bad_force if max_force else bad_extension,
+    }
+    return describe(
+        method.routines,
+        context,
+        beyond=beyond,
+        parameters=method.parameters,
+        names=form.names,
+        fields=method.fields,
+        **others,
+    )
+
+
+@lru_cache(maxsize=32)
+def _best_method(form: ClosedForm) -> tuple[_Method, Accuracy, bool]:
+    """The fastest method that is accurate, or else the most accurate; and whether the extension has a bound."""
+    expected = reference(form)
+
+    def measured(method: _Method) -> tuple[_Method, Accuracy]:
+        return method, measure(printed(_program(form, method, "nan", title=""), "numpy"), form.names, expected)
+
+    tried = []
+    with_erfc = form.log_z.replace(sp.erf, lambda z: 1 - sp.erfc(z)).xreplace(dict.fromkeys(form.parameters, kappa))
+    if _suits_one_switch(form):
+        with suppress(Exception):  # SymPy fails in many ways on what this method cannot do
+            tried.append(measured(_switched(form, stabilise(with_erfc, eta))))
+    if not tried or tried[0][1].error > BEST / 2:
+        try:
+            tried.append(measured(_composed(form, compose(form.log_z))))
+        except ValueError:
+            if not tried:
+                raise
+    return *min(tried, key=lambda method: method[1].error), is_bounded(expected)
+
+
+@working("generating")
+def closed_form_module(
+    log_z: sp.Expr | str,
+    backend: str = "numpy",
+    *,
+    title: str = "A closed-form chain.",
+    cache: bool = False,
+    beyond: str | None = None,
+    max_force: float | None = None,
+    name: str = "chain",
+) -> str:
+    """The source of an evaluator for ln Z / N, given as text or SymPy in a symbol named `eta`.
+
+    Every other symbol becomes an argument: `kappa` first, then the rest alphabetically. The evaluator is measured
+    against mpmath, with an AccuracyWarning where it is poor. `cache` lets numba keep its machine code on disk.
+    `beyond` is as in `generate`. The range is unbounded unless `max_force` ends it; to be extended, a chain of
+    bounded length ends at the force 1000 by default. `name` is that of a Fortran module, and starts C's functions.
+    """
+    beyond = checked_beyond(backend, beyond)
+    max_force = None if max_force is None else checks.positive(max_force, "max_force")
+    with time_limit(_MOST_SECONDS, "making an evaluator for this ln Z"):
+        form = closed_form(log_z)
+        method, accuracy, bounded = _best_method(form)
+    caution = f"The accuracy of this evaluator is poor: the relative error passes {POOR:g} in {accuracy.poor}."
+    if accuracy.poor:
+        warnings.warn(caution, AccuracyWarning, stacklevel=2)
+    max_force = max_force or (_EXTENDED_FROM if bounded and beyond == "extend" else None)
+    bound = "A bound on the relative error found against mpmath, on a grid over the ranges in MEASURED."
+    constants = [Constant("ACCURACY", accuracy.figure, bound), Constant("MEASURED", accuracy.ranges)]
+    constants += [Constant("MAX_FORCE", max_force)] * bool(max_force)
+    remarks = [caution] * bool(accuracy.poor)
+    program = _program(
+        form,
+        method,
+        beyond,
+        max_force,
+        title=title,
+        constants=constants,
+        remarks=remarks,
+        extras={"cache": bool(cache)},
+    )
+    return printed(program, backend, name)

@@ -1,0 +1,1 @@
+"""What evaluators do, stated once for every back end. `program.py` describes the language."""

@@ -1,0 +1,197 @@
+"""Evaluators that hold piecewise polynomials: a series in 1/κ, or one curve in both directions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polystretch.arrays import Array
+from polystretch.numerics.panels import TERMS, Panels
+
+from .describing import describe
+from .program import FORWARD, INVERSE, Constant, Program, Table
+
+_MOST_CELLS = 1024
+_PAST_ALL = 1e300  # pads a table that is searched
+_GO_FURTHER = "generate it again to go further"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Equal cells over a range, from `low`. Within one, `depth` halvings find the panel."""
+
+    low: float
+    density: float
+    cells: int
+    depth: int
+
+
+def _padded(values: Array, depth: int) -> Array:
+    return np.append(np.minimum(values, _PAST_ALL), np.full(2**depth - 1, _PAST_ALL))
+
+
+def _laid_out(axis: str, panels: Panels, powers: dict[str, int]) -> tuple[Grid, list[Table]]:
+    """Panels come of halving the range, so a cell lies within one panel, or holds several whole ones."""
+    low, width = panels.edges[0], panels.edges[-1] - panels.edges[0]
+    cells = min(2 ** round(math.log2(width / np.diff(panels.edges).min())), _MOST_CELLS)
+    first = np.searchsorted(np.round((panels.edges - low) / width * cells, 9), np.arange(cells + 1.0), "right") - 1
+    # Rounding merges the edges of very narrow panels, and a cell must point to the first of those.
+    first = np.minimum(
+        first, np.searchsorted(np.round((panels.edges - low) / width * cells, 9), np.arange(cells + 1.0))
+    )
+    depth = max(int(np.diff(first).max()) - 1, 0).bit_length()
+    symbol = "η" if axis == "force" else "γ"
+    tables = [
+        Table(f"{axis.upper()}_CELLS", first, f"The first panel in each of {cells} equal cells of {symbol}."),
+        Table(f"{axis.upper()}_STARTS", _padded(panels.edges[:-1], depth), "Where each panel starts."),
+    ]
+    for (name, power), polynomials in zip(powers.items(), panels.coefficients, strict=True):
+        rows = polynomials.swapaxes(0, 1).reshape(panels.edges.size - 1, -1)
+        doc = f"For each panel, {name}{('', f'/{symbol}', f'/{symbol}²')[power]} as a polynomial in the distance from its start"
+        tables.append(
+            Table(f"{name.upper()}_TABLE", rows, doc + ", for each power of 1/κ" * (len(polynomials) > 1) + ".")
+        )
+    return Grid(float(low), float(cells / width), cells, depth), tables
+
+
+def _accuracy(value: float, remark: str = "") -> Constant:
+    doc = f"The greatest relative difference found between these tables and the calculation that they hold.{remark}"
+    return Constant("ACCURACY", float(f"{value:.1e}"), doc)
+
+
+# Each table holds its quantity over this power of the argument.
+FORCE_POWERS = {"free_energy": 2, "extension": 1, "compliance": 0}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What tells a series where it fails. `turning` holds forces, and the κ above which it rises all the way to each.
+
+    The template `series_extras` says what the rows of the others are.
+    """
+
+    omitted: Array
+    outposts: Array
+    turning: Array
+
+
+@dataclass(frozen=True)
+class Series:
+    """`panels` hold the quantities of `FORCE_POWERS`, for each power of 1/κ.
+
+    `breaking_ratio` is the greatest force that a link can bear, over κ. `covariance`, where the reference was
+    sampled, maps a quantity to [power, power, node], at the forces `nodes`.
+    """
+
+    model: str
+    panels: Panels
+    breaking_ratio: float
+    accuracy: float
+    limits: Limits
+    nodes: Array | None = None
+    covariance: dict[str, Array] | None = None
+
+
+def series_program(series: Series, beyond: str) -> Program:
+    """An evaluator that serves every κ."""
+    grid, tables = _laid_out("force", series.panels, FORCE_POWERS)
+    order, high = series.panels.coefficients.shape[1] - 1, float(series.panels.edges[-1])
+    forces, stiffnesses = series.limits.turning
+    depth = (forces.size - 1).bit_length()
+    tables += [
+        Table("TURNING_FORCES", forces, "Forces, and the κ above which the series rises all the way to each."),
+        Table("TURNING_STIFFNESSES", _padded(stiffnesses, depth)[: 2**depth]),
+    ]
+    breaks = math.isfinite(series.breaking_ratio)
+    served = f"this module serves forces of size {grid.low:g} to {high:g}"
+    ending = f"; {_GO_FURTHER}" + f". Its links break above the force {series.breaking_ratio:g} × kappa" * breaks
+    context = {
+        "grid": grid,
+        "count": TERMS,
+        "orders": order + 1,
+        "breaks": breaks,
+        "slack": float(f"{np.clip(3 * series.accuracy, 1e-11, 1e-8):.0e}"),
+        "turning_depth": depth,
+        "ends": {
+            "eta": {"high": "top_force", "limit": None, "low": grid.low and "MIN_FORCE"},
+            "gamma": {"high": "top_extension", "limit": None, "low": grid.low and "least_extension"},
+        },
+        "bad_force": served + ending,
+        "bad_extension": f"{served}, and the extensions that they give{ending}. At small kappa the series may turn over",
+    }
+    constants = [
+        Constant("MODEL", series.model),
+        Constant("ORDER", order),
+        Constant("MIN_FORCE", grid.low),
+        Constant("MAX_FORCE", high),
+        Constant("BREAKING_RATIO", float(series.breaking_ratio), "The greatest force that a link can bear, over κ."),
+        _accuracy(series.accuracy, " It leaves out the error of stopping the series at ORDER, which depends on κ."),
+    ]
+    return describe(
+        "series",
+        context,
+        beyond=beyond,
+        title=f"A chain with extensible links: the series of ln Z through order {order} in 1/κ.",
+        parameters=["kappa"],
+        names=["kappa"],
+        fields=["softness"],
+        constants=constants,
+        tables=tables,
+        extras={"limits": series.limits, "nodes": series.nodes, "covariance": series.covariance},
+    )
+
+
+@dataclass(frozen=True)
+class TabulatedCurve:
+    """`inverse` holds the quantities of `powers`, and `forward` those of `FORCE_POWERS`, unless γ is what is held.
+
+    A value up to `slack` past the last extension is served, since the chain's own value there may differ so much.
+    """
+
+    model: str
+    forward: Panels | None
+    inverse: Panels
+    powers: dict[str, int]
+    max_force: float
+    slack: float
+    accuracy: float
+
+
+def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
+    """An evaluator with no parameters."""
+    grids = {}
+    grids["gamma"], tables = _laid_out("extension", curve.inverse, curve.powers)
+    low, high = float(curve.inverse.edges[0]), float(curve.inverse.edges[-1])
+    if curve.forward:
+        grids["eta"], forward_tables = _laid_out("force", curve.forward, FORCE_POWERS)
+        tables = forward_tables + tables
+    further = f"{_GO_FURTHER}, or with beyond='nan' or 'extend'"
+    context = {
+        "grids": grids,
+        "count": TERMS,
+        "powers": FORCE_POWERS | curve.powers,
+        "ends": {
+            "eta": {"high": "MAX_FORCE", "limit": "LAST_FORCE", "low": None},
+            "gamma": {"high": "MAX_EXTENSION", "limit": "LAST_EXTENSION", "low": low and "MIN_EXTENSION"},
+        },
+        "last_force": curve.max_force * (1 + 1e-9),
+        "last_extension": high + curve.slack,
+        "bad_force": f"this module serves forces of size 0 to {curve.max_force:g}; {further}",
+        "bad_extension": f"this module serves extensions of size {low:.6g} to {high:.10g}; {further}",
+    }
+    constants = [
+        Constant("MODEL", curve.model),
+        Constant("MAX_FORCE", curve.max_force),
+        *[Constant("MIN_EXTENSION", low)] * (low > 0),
+        Constant("MAX_EXTENSION", high),
+        _accuracy(curve.accuracy, " That of the compliance and the tangent may be a hundred times more."),
+    ]
+    return describe(
+        "tabulated",
+        context,
+        beyond=beyond,
+        title="One chain's curve, in both directions." if curve.forward else "One chain, held at a fixed extension.",
+        exports=FORWARD + INVERSE if curve.forward else INVERSE,
+        constants=constants,
+        tables=tables,
+    )

@@ -1,0 +1,20 @@
+"""An eight-chain network as a material for Abaqus."""
+
+from polystretch.codegen.networks import uhyper_source
+from polystretch.codegen.tabulated import curve_program
+
+from ..networks.network import Network
+from ..networks.strands import ceiling, tabulated
+
+
+def uhyper(network: Network, backend: str, beyond: str, max_force: float | None, name: str, fixed_form: bool) -> str:
+    """The Fortran source. The arguments are those of `generate`."""
+    if backend != "fortran":
+        raise ValueError("a network is written as a UHYPER, in Fortran; for other languages, generate its chain")
+    if network.rule != "eight-chain":
+        raise ValueError(
+            "a UHYPER is given only the invariants, so it can hold the eight-chain network, not the full one"
+        )
+    rest = network.rest_extension
+    curve = tabulated(network.chain, ceiling(network.chain, rest, max_force, beyond), rest)
+    return uhyper_source(curve_program(curve, beyond), name, fixed_form, network.n_links, rest)

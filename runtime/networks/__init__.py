@@ -1,0 +1,1 @@
+"""Rubber and gels: networks of chains that deform affinely."""

@@ -1,0 +1,176 @@
+"""`polystretch.Network`."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polystretch.generated import networks as formulas
+
+from ..arrays import Array, Values, like, real_array
+from ..curves.curve import Curve
+from ..models import checks
+from ..trust import warn
+from .rules import RULES, TOLERANCE, EightChain, Full
+from .strands import Strand, ceiling
+
+_BLOCK = 4096  # points, so that the formulas' temporary arrays stay in cache
+
+
+@dataclass(frozen=True)
+class Network:
+    """A rubber or gel of these chains, with its energy and stress in units of nkT, for n chains in unit volume.
+
+    `rule` is "eight-chain", or "full" to average over all directions. The energy is that of the part of F that keeps
+    the volume. The chain's range ends at `max_force`. Past it, `beyond` chooses "raise" (the default), "nan", or
+    "extend" for a smooth and convex continuation.
+
+    >>> import polystretch as ps
+    >>> round(ps.Network(ps.Chain(ps.FreelyJointed(), n_links=8)).uniaxial(3), 4)
+    4.0455
+    """
+
+    chain: Any
+    rule: str = "eight-chain"
+    beyond: str | None = None
+    max_force: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.chain, Curve):
+            raise ValueError(
+                f"a network is made of a chain, such as Chain(FreelyJointed(), n_links=8), not {self.chain!r:.60}"
+            )
+        if self.n_links == math.inf:
+            raise ValueError("a network's chains have ends; give the chain a finite n_links")
+        if not isinstance(self.rule, str) or self.rule not in RULES:
+            raise ValueError(f"rule must be 'eight-chain' or 'full', not {self.rule!r:.40}")
+        if self.beyond not in (None, "raise", "nan", "extend"):
+            raise ValueError(f"beyond must be 'raise', 'nan' or 'extend', not {self.beyond!r:.40}")
+        if self.max_force is not None:
+            object.__setattr__(self, "max_force", checks.positive(self.max_force, "max_force"))
+
+    @property
+    def n_links(self) -> float:
+        """In each chain."""
+        return self.chain.n_links
+
+    @cached_property
+    def rest_extension(self) -> float:
+        """The extension of a chain in the undeformed network: that of its root mean square length."""
+        return float(formulas.rest_extension(self.n_links, self.chain.compliance(0.0)))
+
+    @cached_property
+    def _strand(self) -> Strand:
+        strand = Strand(self.chain, ceiling(self.chain, self.rest_extension, self.max_force, self.beyond))
+        strand.reach(self.rest_extension)
+        if self.rest_extension >= strand.span[1]:
+            raise ValueError(
+                f"the chains would rest at the extension {self.rest_extension:.6g}, but their range ends at "
+                f"{strand.span[1]:.6g}; give them more links, or the network a greater max_force"
+            )
+        return strand
+
+    def _energy(self, order: int, squared_stretch: Array) -> Array:
+        gamma, strand = formulas.extension(self.rest_extension, squared_stretch), self._strand
+        if order == 0:
+            return formulas.energy(self.n_links, strand("helmholtz", gamma), strand("helmholtz", self.rest_extension))
+        state = (self.n_links, self.rest_extension, squared_stretch, strand("force", gamma))
+        return formulas.weight(*state) if order == 1 else formulas.curvature(*state, strand("tangent", gamma))
+
+    def _deformed(self, entries: Array) -> tuple[EightChain | Full, Any]:
+        """The rule for these points, and which of them are out of range."""
+        volume = formulas.volume(*entries)
+        inverted = volume <= 0
+        if inverted.any() and self.beyond in (None, "raise"):
+            raise ValueError(f"F must have a positive determinant, not {volume[inverted][0]:.6g}")
+        rule = RULES[self.rule](entries, np.where(inverted, np.nan, volume))
+        least, greatest = (formulas.extension(self.rest_extension, each) for each in (rule.least, rule.greatest))
+        self._strand.reach(np.fmax.reduce(greatest, initial=0))
+        return rule, (greatest > self._strand.span[1]) | (least < self._strand.span[0])
+
+    def _entries(self, deformation: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        matrices = real_array(deformation, "the deformation gradient F")
+        if matrices.shape[-2:] != (3, 3):
+            raise ValueError(f"F must have the shape (..., 3, 3), not {matrices.shape}")
+        return np.moveaxis(matrices, (-2, -1), (0, 1)).reshape(9, -1), matrices.shape[:-2]
+
+    def _derivative(self, order: int, deformation: ArrayLike) -> Values:
+        entries, shape = self._entries(deformation)
+        out, worst = np.empty((9**order, entries.shape[1])), 0.0
+        for start in range(0, entries.shape[1], _BLOCK):
+            part = slice(start, start + _BLOCK)
+            with np.errstate(all="ignore"):
+                rule, outside = self._deformed(np.ascontiguousarray(entries[:, part]))
+                if outside.any() and self.beyond in (None, "raise"):
+                    low, high = self._strand.span
+                    raise ValueError(
+                        f"F takes chains out of their range of extensions, {low:.6g} to {high:.8g}, which ends at the "
+                        f"force {self._strand.ceiling:g}; see the network's max_force, and beyond='nan' or 'extend'"
+                    )
+                average = rule.derivative(order, self._energy)
+            out[:, part] = np.where(outside, np.nan, average.values) if self.beyond == "nan" else average.values
+            worst = np.fmax.reduce(np.where(outside, 0, average.errors), initial=worst)
+        if worst > 100 * TOLERANCE:
+            warn(f"so near to full extension, the average over directions has a relative error of about {worst:.0e}")
+        axes = range(2 * order)
+        return np.moveaxis(out.reshape((3, 3) * order + shape), axes, [n - 2 * order for n in axes])[()]
+
+    def energy(self, F: ArrayLike) -> Values:
+        """W, for deformation gradients F[..., 3, 3]. It is zero at rest."""
+        values = self._derivative(0, F)
+        return values if values.ndim else float(values)
+
+    def stress(self, F: ArrayLike) -> Array:
+        """The first Piola–Kirchhoff stress P[..., i, J] = ∂W/∂F[i, J]."""
+        return self._derivative(1, F)
+
+    def elasticity(self, F: ArrayLike) -> Array:
+        """A[..., i, J, k, L] = ∂P[i, J]/∂F[k, L]."""
+        return self._derivative(2, F)
+
+    def in_range(self, F: ArrayLike) -> Any:
+        """Where the values are the chains' own. With beyond="extend", ask this of a converged solution."""
+        entries, shape = self._entries(F)
+        with np.errstate(all="ignore"):
+            upright = formulas.volume(*entries) > 0
+            inside = ~self._deformed(np.where(upright, entries, np.nan))[1] & upright
+        return inside.reshape(shape)[()]
+
+    def _nominal(self, stretch: ArrayLike, exponents: tuple[float, float, float]) -> Values:
+        """The pressure is that which leaves the third face free."""
+        stretches = real_array(stretch, "stretch").ravel()
+        if (stretches <= 0).any():
+            raise ValueError("stretch must be positive: it is the length over the length at rest")
+        principal = stretches[:, None] ** np.array(exponents)
+        stress = self.stress(principal[:, :, None] * np.eye(3))
+        return like(stress[:, 0, 0] - stress[:, 2, 2] * principal[:, 2] / principal[:, 0], stretch)
+
+    def uniaxial(self, stretch: ArrayLike) -> Values:
+        """The nominal stress of an incompressible strip."""
+        return self._nominal(stretch, (1, -0.5, -0.5))
+
+    def equibiaxial(self, stretch: ArrayLike) -> Values:
+        """The nominal stress along each side of an incompressible sheet."""
+        return self._nominal(stretch, (1, 1, -2))
+
+    def pure_shear(self, stretch: ArrayLike) -> Values:
+        """The nominal stress along the pull, in an incompressible sheet that keeps its width."""
+        return self._nominal(stretch, (1, 0, -1))
+
+    def felupe(self, modulus: float = 1.0) -> Any:
+        """A material for felupe, with nkT = `modulus`. Its solid body must supply the bulk modulus."""
+        try:
+            import felupe
+        except ImportError:
+            raise ValueError("this needs the package felupe, which is not installed") from None
+        modulus = checks.positive(modulus, "modulus")
+
+        def derivative(order: int, fields: list[Array]) -> Array:
+            values = self._derivative(order, np.moveaxis(fields[0], (0, 1), (-2, -1)))
+            values *= modulus
+            return np.moveaxis(values, range(-2 * order, 0), range(2 * order))
+
+        return felupe.Material(lambda x: [derivative(1, x), x[-1]], lambda x: [derivative(2, x)])

@@ -1,0 +1,82 @@
+"""Short polynomials on panels that come of halving a range, which are quick to look up in any language."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
+
+from ..arrays import Array
+
+TERMS = 8
+_TARGET = 2e-12
+_MOST_PANELS = 1500
+_MOST_HALVINGS = 38  # further, the nodes of a panel near 1 would be a few roundings apart
+# The polynomial passes through the nodes, and is tested at the rest, where it is worst.
+_FRACTIONS = np.append((chebpts1(TERMS) + 1) / 2, [0.0005, 0.5, 0.9995])
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`values` are [quantity, term, point], and `weights` turn their errors into relative ones.
+
+    `noise` is the relative error that the values at each point may have themselves.
+    """
+
+    values: Array
+    weights: Array
+    noise: Array
+
+
+@dataclass(frozen=True)
+class Panels:
+    """`coefficients` are [quantity, term, panel, power], highest first, in the distance from the panel's start.
+
+    `errors` are the relative ones measured on each panel.
+    """
+
+    edges: Array
+    coefficients: Array
+    errors: Array
+
+    def __call__(self, x: Array) -> Array:
+        panel = np.searchsorted(self.edges[1:-1], x)
+        return np.polyval(np.moveaxis(self.coefficients[:, :, panel], -1, 0), x - self.edges[panel])
+
+
+def relative_error(found: Array, expected: Samples) -> Array:
+    """At each point, the greatest over the quantities."""
+    return (np.abs(found - expected.values) * expected.weights).sum(axis=1).max(axis=0)
+
+
+def tabulate(sample: Callable[[Array], Samples], low: float, high: float) -> Panels:
+    """Halve each panel until it holds the function, or as much of it as is not noise."""
+    starts, parents, width = np.arange(2.0) / 2, np.full(2, np.inf), 0.5  # in fractions of the range
+    kept: list[tuple[Array, Array, Array]] = []
+    while starts.size:
+        left, size = low + (high - low) * starts[:, None], (high - low) * width
+        x = left + size * _FRACTIONS
+        samples = sample(x.ravel())
+        values = samples.values.reshape(*samples.values.shape[:2], *x.shape)
+        # From the nodes as they were rounded, which matters beside a pole.
+        basis = ((x - left) / size)[..., None] ** np.arange(TERMS)[::-1]
+        coefficients = np.linalg.solve(basis[:, :TERMS], values[..., :TERMS, None])
+        found = (basis @ coefficients).reshape(samples.values.shape)
+        errors = np.nan_to_num(relative_error(found, samples).reshape(x.shape).max(axis=1), nan=np.inf)
+        # Halving gains a factor of 256 on a smooth function, and none on noise or across a jump.
+        stalled = (errors > parents / 16) & (errors < 10 * samples.noise.reshape(x.shape).max(axis=1))
+        split = (errors > _TARGET) & ~stalled
+        if (
+            width <= 2.0**-_MOST_HALVINGS
+            or sum(each[0].size for each in kept) + starts.size + split.sum() > _MOST_PANELS
+        ):
+            split[:] = False
+        kept.append(
+            (starts[~split], coefficients[..., 0][:, :, ~split] / size ** np.arange(TERMS)[::-1], errors[~split])
+        )
+        width /= 2
+        starts, parents = np.append(starts[split], starts[split] + width), np.tile(errors[split], 2)
+    starts, errors = (np.concatenate([each[n] for each in kept]) for n in (0, 2))
+    order = np.argsort(starts)
+    coefficients = np.concatenate([each[1] for each in kept], axis=2)[:, :, order]
+    return Panels(np.append(low + (high - low) * starts[order], high), coefficients, errors[order])
