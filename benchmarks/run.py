@@ -1,4 +1,4 @@
-"""python benchmarks/run.py [evaluators] [sampling] [solving] [isomers] [torsions] [isometric] [fitting] [validity]
+"""python benchmarks/run.py [evaluators] [materials] [sampling] [solving] [isomers] [torsions] [isometric] [fitting] [validity]
                          [paper-scale]
 
 Prints Markdown tables, and exits 1 if a target is missed. Needs the `benchmark` extra.
@@ -9,7 +9,7 @@ import sys
 
 SUITES = {
     name: (name, "rows")
-    for name in ("evaluators", "sampling", "solving", "isomers", "torsions", "isometric", "fitting", "validity")
+    for name in ("evaluators", "materials", "sampling", "solving", "isomers", "torsions", "isometric", "fitting", "validity")
 }
 LONG = {"paper-scale": ("sampling", "paper_scale")}
 

@@ -9,10 +9,10 @@
 | measuring | `measuring` | an evaluator | its error against mpmath |
 | printing | `printing` | expressions | lines of Python, with common subexpressions named |
 | elementary functions | `approximations` | mpmath | polynomials that let numba vectorise exp, log, cos, erfc |
-| rendering | `evaluators`, `formulas`, `kernels` | the above | a module, through a template in `templates/` |
+| describing | `closed_forms`, `tabulated`, `describing` | those lines, or tables | a `Program`, through `routines/` |
+| back ends | `backends/` | a `Program` | a module in numpy, numba, JAX, C or Fortran |
+| plain modules | `formulas`, `networks`, `kernels` | expressions | a module, through `templates/` |
 | shipping | `shipped` | the definitions | every file of `polystretch.generated` |
-
-A back end is a table of function names in `printing` and a template.
 """
 
 from .closed_forms import closed_form_module

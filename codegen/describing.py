@@ -30,6 +30,7 @@ def _formulas() -> dict[str, dict[str, str]]:
     names = ("free_energy", "extension", "compliance", "helmholtz", "force", "tangent")
     return {
         "legendre": {name: text(value) for name, value in legendre.at_extension().items()},
+        "radial_density": text(legendre.radial_density(sp.Symbol("helmholtz"), sp.Symbol("N_LINKS"))),
         "continued": {name: text(value) for name, value in zip(names, values, strict=True)},
     }
 

@@ -21,7 +21,6 @@ DIGITS = 90
 BEST = 1e-12  # no smaller figure is recorded, so that the last bits of a machine's libm cannot change a module
 POOR = 1e-10
 _NEGLIGIBLE = 1e-30  # smaller values are judged by their absolute error: differences cannot resolve them
-_LEAST_SHARE = 1e-3  # of the free energy: a smaller Helmholtz energy is judged against that
 # Closest where forms hand over to one another.
 _FORCES = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.13, 0.29, 0.43, 0.61, 0.97, 1.31, 2.1, 3.7, 7.3, 13, 29, 97, 1e3, 3e4, 1e6)
 _STIFFNESSES = (31.0, 1.0, 1e3, 1e5, 1e8)
@@ -130,11 +129,10 @@ def measure(source: str, names: tuple[str, ...], expected: dict[Point, list[floa
     points, exact = np.array(list(expected)), np.array(list(expected.values()))
     with np.errstate(all="ignore"):
         # The Helmholtz energy is taken at the force itself, since near full extension a rounded γ no longer fixes it.
-        under = module["_helmholtz_under"]
-        given = [points[:, 0], module["_for_forces"](0.0, *points.T[1:])][: under.__code__.co_argcount]
-        found = np.transpose([*(module[name](*points.T) for name in QUANTITIES[:3]), under(*given)])
+        helmholtz = module["_helmholtz_under"](points[:, 0], None, module["_for_forces"](0.0, *points.T[1:]))
+        found = np.transpose([*(module[name](*points.T) for name in QUANTITIES[:3]), helmholtz])
         sizes = np.maximum(np.abs(exact), _NEGLIGIBLE)
-        sizes[:, 3] = np.maximum(sizes[:, 3], _LEAST_SHARE * sizes[:, 0])
+        sizes[:, 3] = np.maximum(sizes[:, 3], sizes[:, 0])  # it is a difference of two terms of that size
         errors = np.nan_to_num(np.abs(found - exact) / sizes, nan=np.inf)
     # A formula that is 0/0 at a parameter of zero may give NaN there, which misleads no one.
     errors[np.isnan(found) & (points == 0).any(axis=1, keepdims=True)] = 0

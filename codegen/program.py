@@ -16,6 +16,7 @@ import ast
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 from numpy.typing import NDArray
@@ -43,6 +44,7 @@ INVERSE = (
     Export("helmholtz", "gamma", "The energy of a link at the extension γ, in kT. Its slope is η.", "for_extensions"),
     Export("tangent", "gamma", "dη/dγ.", "for_extensions"),
 )
+DENSITY = Export("density", "gamma", "The probability density of γ in the free chain.", "for_extensions")
 
 
 @dataclass(frozen=True)
@@ -98,11 +100,11 @@ def _name_the_fields(routine: ast.FunctionDef, fields: Sequence[str]) -> None:
 
 def _without_relays(routines: list[ast.FunctionDef]) -> dict[str, ast.FunctionDef]:
     """Where a routine only hands its arguments on to another, that one takes its name."""
-    renamed = {}
+    renamed, names = {}, {routine.name for routine in routines}
     for routine in routines:
         match routine.body:
             case [ast.Return(ast.Call(ast.Name(other), arguments))]:
-                if list(map(ast.unparse, arguments)) == parameters_of(routine):
+                if other in names and list(map(ast.unparse, arguments)) == parameters_of(routine):
                     renamed[other] = routine.name
     for node in (node for routine in routines for node in ast.walk(routine)):
         if isinstance(node, ast.Name):
@@ -120,8 +122,9 @@ def _drop_unused(routine: ast.FunctionDef, calls: list[ast.Call], keep_parameter
     kept = [keep_parameters or name in used for name in parameters_of(routine)]
     changed = len(body) < len(routine.body) or not all(kept)
     routine.body = body
-    for holder in (routine.args, *calls):
-        holder.args = [each for each, keep in zip(holder.args, kept, strict=True) if keep]  # type: ignore[assignment]
+    routine.args.args = list(compress(routine.args.args, kept))
+    for call in calls:
+        call.args = list(compress(call.args, kept))
     return changed
 
 
@@ -168,6 +171,7 @@ class Program:
         for routine in found.values():
             _name_the_fields(routine, self.fields)
         roots = {*(f"{each.name}_of" for each in self.exports), *(each.prepare for each in self.exports)}
+        passed = {*roots, *(f"{each.name}_under" for each in INVERSE)}
         while True:
             needed = {*roots, *also}
             for name, routine in reversed(found.items()):
@@ -177,6 +181,6 @@ class Program:
             for node in (node for routine in found.values() for node in ast.walk(routine)):
                 if isinstance(node, ast.Call):
                     calls.get(ast.unparse(node.func), []).append(node)
-            changes = [_drop_unused(each, calls[name], uniform and name in roots) for name, each in found.items()]
+            changes = [_drop_unused(each, calls[name], uniform and name in passed) for name, each in found.items()]
             if not any(changes):
                 return found

@@ -9,7 +9,7 @@ from polystretch.arrays import Array
 from polystretch.numerics.panels import TERMS, Panels
 
 from .describing import describe
-from .program import FORWARD, INVERSE, Constant, Program, Table
+from .program import DENSITY, FORWARD, INVERSE, Constant, Program, Table
 
 _MOST_CELLS = 1024
 _PAST_ALL = 1e300  # pads a table that is searched
@@ -34,11 +34,9 @@ def _laid_out(axis: str, panels: Panels, powers: dict[str, int]) -> tuple[Grid, 
     """Panels come of halving the range, so a cell lies within one panel, or holds several whole ones."""
     low, width = panels.edges[0], panels.edges[-1] - panels.edges[0]
     cells = min(2 ** round(math.log2(width / np.diff(panels.edges).min())), _MOST_CELLS)
-    first = np.searchsorted(np.round((panels.edges - low) / width * cells, 9), np.arange(cells + 1.0), "right") - 1
-    # Rounding merges the edges of very narrow panels, and a cell must point to the first of those.
-    first = np.minimum(
-        first, np.searchsorted(np.round((panels.edges - low) / width * cells, 9), np.arange(cells + 1.0))
-    )
+    # Rounding must not move an edge off the start of its cell.
+    edges, starts = np.round((panels.edges - low) / width * cells, 9), np.arange(cells + 1.0)
+    first = np.minimum(np.searchsorted(edges, starts, "right") - 1, np.searchsorted(edges, starts))
     depth = max(int(np.diff(first).max()) - 1, 0).bit_length()
     symbol = "η" if axis == "force" else "γ"
     tables = [
@@ -47,7 +45,8 @@ def _laid_out(axis: str, panels: Panels, powers: dict[str, int]) -> tuple[Grid, 
     ]
     for (name, power), polynomials in zip(powers.items(), panels.coefficients, strict=True):
         rows = polynomials.swapaxes(0, 1).reshape(panels.edges.size - 1, -1)
-        doc = f"For each panel, {name}{('', f'/{symbol}', f'/{symbol}²')[power]} as a polynomial in the distance from its start"
+        over = ("", f"/{symbol}", f"/{symbol}²")[power]
+        doc = f"For each panel, {name}{over} as a polynomial in the distance from its start"
         tables.append(
             Table(f"{name.upper()}_TABLE", rows, doc + ", for each power of 1/κ" * (len(polynomials) > 1) + ".")
         )
@@ -117,7 +116,7 @@ def series_program(series: Series, beyond: str) -> Program:
             "gamma": {"high": "top_extension", "limit": None, "low": grid.low and "least_extension"},
         },
         "bad_force": served + ending,
-        "bad_extension": f"{served}, and the extensions that they give{ending}. At small kappa the series may turn over",
+        "bad_extension": f"{served}, and the extensions that they give{ending}. The series may turn over sooner",
     }
     constants = [
         Constant("MODEL", series.model),
@@ -155,6 +154,7 @@ class TabulatedCurve:
     max_force: float
     slack: float
     accuracy: float
+    n_links: float | None = None  # of a chain that is held, for its density
 
 
 def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
@@ -181,6 +181,7 @@ def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
     }
     constants = [
         Constant("MODEL", curve.model),
+        *[Constant("N_LINKS", float(curve.n_links or 0))] * bool(curve.n_links),
         Constant("MAX_FORCE", curve.max_force),
         *[Constant("MIN_EXTENSION", low)] * (low > 0),
         Constant("MAX_EXTENSION", high),
@@ -191,7 +192,7 @@ def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
         context,
         beyond=beyond,
         title="One chain's curve, in both directions." if curve.forward else "One chain, held at a fixed extension.",
-        exports=FORWARD + INVERSE if curve.forward else INVERSE,
+        exports=FORWARD + INVERSE if curve.forward else (*INVERSE, DENSITY),
         constants=constants,
         tables=tables,
     )

@@ -242,7 +242,7 @@ def _large_helmholtz(eta: Values, known: Values) -> Values:
     return eta**2*p1 + p0 + p2*(-eta*t5 - eta*(t1*t2**2*t4**2 - t2*t4 + t6)) + t6 + np.log(eta) - np.log(t3)
 
 
-def _helmholtz_under(eta: Values, known: Values) -> Values:
+def _helmholtz_under(eta: Values, gamma: Values, known: Values) -> Values:
     handover = known[2]
     out = _large_helmholtz(eta, known)
     return _patched(out, eta < handover, _small_helmholtz, eta, known)
@@ -398,11 +398,11 @@ def _steepness(known: Values) -> Values:
     return np.where((ratio_at_rest > 3.0) | (ratio_at_rest <= 0.0), length, 3.0*length/ratio_at_rest)
 
 
-def _force_under(eta: Values, gamma: Values) -> Values:
-    return np.where(gamma < 0.0, -eta, eta)
+def _force_under(eta: Values, gamma: Values, known: Values) -> Values:
+    return np.copysign(eta, gamma)
 
 
-def _tangent_under(eta: Values, known: Values) -> Values:
+def _tangent_under(eta: Values, gamma: Values, known: Values) -> Values:
     compliance = _compliance_of(eta, known)
     return 1.0/compliance
 
@@ -412,7 +412,7 @@ def _force_of(gamma: Values, known: Values) -> Values:
     eta = _root(np.abs(gamma), known)
     if np.any(eta > highest):
         raise ValueError(_BAD_EXTENSION)
-    return _force_under(eta, gamma)
+    return _force_under(eta, gamma, known)
 
 
 def _helmholtz_of(gamma: Values, known: Values) -> Values:
@@ -420,7 +420,7 @@ def _helmholtz_of(gamma: Values, known: Values) -> Values:
     eta = _root(np.abs(gamma), known)
     if np.any(eta > highest):
         raise ValueError(_BAD_EXTENSION)
-    return _helmholtz_under(eta, known)
+    return _helmholtz_under(eta, gamma, known)
 
 
 def _tangent_of(gamma: Values, known: Values) -> Values:
@@ -428,7 +428,7 @@ def _tangent_of(gamma: Values, known: Values) -> Values:
     eta = _root(np.abs(gamma), known)
     if np.any(eta > highest):
         raise ValueError(_BAD_EXTENSION)
-    return _tangent_under(eta, known)
+    return _tangent_under(eta, gamma, known)
 
 
 def _ratios(nodes: Array, known: Values) -> Array:
@@ -518,14 +518,14 @@ def free_energy(eta: ArrayLike, kappa: ArrayLike) -> Values:
 
 def force(gamma: ArrayLike, kappa: ArrayLike) -> Values:
     """The η that gives the extension γ."""
-    return _apply(_force_of, _for_extensions, gamma, kappa, under=lambda eta, gamma, known: _force_under(eta, gamma))
+    return _apply(_force_of, _for_extensions, gamma, kappa, under=_force_under)
 
 
 def helmholtz(gamma: ArrayLike, kappa: ArrayLike) -> Values:
     """The energy of a link at the extension γ, in kT. Its slope is η."""
-    return _apply(_helmholtz_of, _for_extensions, gamma, kappa, under=lambda eta, gamma, known: _helmholtz_under(eta, known))
+    return _apply(_helmholtz_of, _for_extensions, gamma, kappa, under=_helmholtz_under)
 
 
 def tangent(gamma: ArrayLike, kappa: ArrayLike) -> Values:
     """dη/dγ."""
-    return _apply(_tangent_of, _for_extensions, gamma, kappa, under=lambda eta, gamma, known: _tangent_under(eta, known))
+    return _apply(_tangent_of, _for_extensions, gamma, kappa, under=_tangent_under)

@@ -729,7 +729,7 @@ def _steepness(known: tuple[float, ...]) -> float:
 
 @_inline
 def _force_under(eta: float, gamma: float) -> float:
-    return -eta if gamma < 0.0 else eta
+    return np.copysign(eta, gamma)
 
 
 @_inline

@@ -6,12 +6,15 @@ import subprocess
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from common import load, need
 
 import polystretch as ps
 
 SUFFIXES = {"numpy": ".py", "numba": ".py", "jax": ".py", "c": ".c", "fortran": ".f90"}
 BACKENDS = list(SUFFIXES)
+# With parameters, numba and JAX take many seconds to compile all six functions.
+MOSTLY_QUICK = [pytest.param(name, marks=pytest.mark.slow) if name in ("numba", "jax") else name for name in BACKENDS]
 FORWARD, INVERSE = ("extension", "compliance", "free_energy"), ("force", "helmholtz", "tangent")
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-O2", "-fPIC"]
 GCC = ["gcc", "-std=c99", "-Wconversion", "-Wshadow", "-Wmissing-prototypes", *STRICT]
@@ -60,7 +63,7 @@ def imported(path, backend):
     target = folder / f"{path.stem}{len(list(folder.glob('*.so')))}.so"
     run_in(folder, "gcc", "-shared", "-Wl,--no-undefined", *objects, "-lm", "-o", target)
     library = ctypes.CDLL(str(target))
-    names = [name for name in FORWARD + INVERSE if hasattr(library, f"{path.stem}_{name}")]
+    names = [name for name in (*FORWARD, *INVERSE, "density") if hasattr(library, f"{path.stem}_{name}")]
     return SimpleNamespace(library=library, **{name: _elementwise(library[f"{path.stem}_{name}"]) for name in names})
 
 

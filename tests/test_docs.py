@@ -6,11 +6,12 @@ import shlex
 import shutil
 
 import pytest
-from common import ROOT
+from common import ROOT, need
 
 from polystretch import chain, derive
 from polystretch.derive.presentation import steps
 from polystretch.fitting import physical
+from polystretch.networks import network
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -18,6 +19,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, run, tmp_path, monkeypatch):
     text = page.read_text("utf-8")
+    if ">>> import felupe" in text:
+        need("felupe")
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -29,7 +32,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, run, tmp_path, 
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("module", [chain, derive, physical, steps], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [chain, derive, network, physical, steps], ids=lambda module: module.__name__)
 def test_docstring_examples_run(module):
     result = doctest.testmod(module, verbose=False)
     assert result.attempted > 0 and result.failed == 0

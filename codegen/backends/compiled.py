@@ -36,10 +36,15 @@ class Compiled(Printer):
         name = re.sub(r"\W+", "_", plain)[:_LONGEST_NAME].strip("_")
         return name if name[:1].isalpha() else f"chain_{name}".strip("_")
 
+    @property
+    def public(self) -> set[str]:
+        """The names of the functions and constants that users see, in lower case."""
+        return {each.name for each in self.program.exports} | {each.name.lower() for each in self.program.constants}
+
     def public_names(self) -> dict[str, str]:
         """For each parameter, the user's name, unless that would clash with something."""
         taken = {name.lower() for name in (*self.reserved, *self.routines, *self.tables, self.identifier())}
-        taken |= {each.name.lower() for each in (*self.program.exports, *self.program.constants, *self.definitions)}
+        taken |= self.public | {each.name.lower() for each in self.definitions}
         taken |= {"eta", "gamma", "known", "count", "out", "n"}
         names = dict(zip(self.program.parameters, self.program.names, strict=True))
         lower = [name.lower() for name in names.values()]

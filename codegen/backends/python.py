@@ -29,7 +29,7 @@ def _sliced(lines: list[str]) -> list[str]:
         found = re.fullmatch(r"\w+ = known\[(\d+)\]", numbered[1])
         return found and int(found[1]) - numbered[0]
 
-    joined = []
+    joined: list[str] = []
     for shift, group in groupby(enumerate(lines), offset):
         numbers, run = zip(*group, strict=True)
         if shift is None or len(run) == 1:

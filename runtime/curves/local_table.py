@@ -85,7 +85,7 @@ class LocalTable:
         drop_first = x[n] - x[first] > x[first + width - 1] - x[n + 1]
         rough, rough_noise = through(first + drop_first, first + width - 1 + drop_first)
         sizes = np.abs(values).sum(axis=1) + 1e-300
-        sizes[2] = _COMPLIANCE_LENIENCE * (sizes[2] + 2 * TORSION_FLOORS[2])
+        sizes[2] = _COMPLIANCE_LENIENCE * (sizes[2] + TORSION_FLOORS[2] / 10)
         gap = float((np.abs(values - rough).sum(axis=1) / sizes).max())
         return values.reshape(-1, _POINTS) @ transform, gap, max(noise, rough_noise, *errors[n : n + 2])
 

@@ -11,6 +11,7 @@ from ..curves.curve import Curve
 from ..exact.series_weight import MAX_ORDER
 from ..exact.tolerance import checked_tolerance
 from ..files import check_replaceable, is_stream, write_result
+from ..isometric.ensemble import Isometric
 from ..models import checks
 from ..models.links import Extensible, Harmonic
 from ..networks.network import Network
@@ -56,6 +57,7 @@ def generate(
     from polystretch.codegen.tabulated import curve_program, series_program
 
     from .curves import DEFAULT_FORCE, tabulate_curve
+    from .held import tabulate_held
     from .series import series_of
     from .uhyper import uhyper
 
@@ -80,7 +82,11 @@ def generate(
             _refuse_options("a network", n_links=n_links, order=order, link=link, tolerance=tolerance)
             write_result(target, uhyper(reference, backend, beyond, max_force, target.stem, fixed_form))
             return target
-        if isinstance(reference, Curve):
+        if isinstance(reference, Isometric):
+            _refuse_options("a chain", n_links=n_links, order=order, link=link)
+            fixed = dataclasses.replace(reference.chain, tolerance=tolerance).isometric() if tolerance else reference
+            program = curve_program(tabulate_held(fixed, max_force or DEFAULT_FORCE), beyond)
+        elif isinstance(reference, Curve):
             _refuse_options("a chain", n_links=n_links, order=order, link=link)
             curve = dataclasses.replace(reference, tolerance=tolerance) if tolerance else reference  # type: ignore[type-var]
             program = curve_program(tabulate_curve(curve, max_force or DEFAULT_FORCE, beyond == "extend"), beyond)

@@ -12,10 +12,11 @@ from polystretch.generated import networks as formulas
 
 from ..arrays import Array, Values, like, real_array
 from ..curves.curve import Curve
+from ..isometric.ensemble import Isometric
 from ..models import checks
 from ..trust import warn
 from .rules import RULES, TOLERANCE, EightChain, Full
-from .strands import Strand, ceiling
+from .strands import Strand, at_fixed_force, ceiling
 
 _BLOCK = 4096  # points, so that the formulas' temporary arrays stay in cache
 
@@ -39,7 +40,7 @@ class Network:
     max_force: float | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.chain, Curve):
+        if not isinstance(self.chain, Curve | Isometric):
             raise ValueError(
                 f"a network is made of a chain, such as Chain(FreelyJointed(), n_links=8), not {self.chain!r:.60}"
             )
@@ -55,12 +56,12 @@ class Network:
     @property
     def n_links(self) -> float:
         """In each chain."""
-        return self.chain.n_links
+        return at_fixed_force(self.chain).n_links
 
     @cached_property
     def rest_extension(self) -> float:
         """The extension of a chain in the undeformed network: that of its root mean square length."""
-        return float(formulas.rest_extension(self.n_links, self.chain.compliance(0.0)))
+        return float(formulas.rest_extension(self.n_links, at_fixed_force(self.chain).compliance(0.0)))
 
     @cached_property
     def _strand(self) -> Strand:

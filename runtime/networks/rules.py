@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
@@ -34,16 +35,17 @@ class EightChain:
     """Every chain has the root mean square stretch."""
 
     def __init__(self, deformation: Array, volume: Array) -> None:
-        self._state = (*deformation, volume)
+        self._state: Any = [*deformation, volume]
         self.least = self.greatest = formulas.eight_chain_stretch(*self._state)
 
     def derivative(self, order: int, energy: Energy) -> Average:
         """The energy, the stress or the elasticity."""
         if order == 0:
             return Average(energy(0, self.greatest)[None])
+        state = [*self._state, energy(1, self.greatest)]
         if order == 1:
-            return Average(np.array(formulas.eight_chain_stress(*self._state, energy(1, self.greatest))))
-        upper = formulas.eight_chain_elasticity(*self._state, energy(1, self.greatest), energy(2, self.greatest))
+            return Average(np.array(formulas.eight_chain_stress(*state)))
+        upper = formulas.eight_chain_elasticity(*[*state, energy(2, self.greatest)])
         return Average(np.array([upper[n] for n in _SYMMETRIC.ravel()]))
 
 
@@ -67,14 +69,14 @@ class Full:
     """
 
     def __init__(self, deformation: Array, volume: Array) -> None:
-        self._state = (*deformation, volume)
+        self._state: Any = [*deformation, volume]
         isochoric = np.nan_to_num(deformation / np.cbrt(volume)).T.reshape(-1, 3, 3)
         _, stretches, axes = np.linalg.svd(isochoric)
         self._squares, self._axes = stretches[:, ::-1] ** 2 + 0 * volume[:, None], axes[:, ::-1]
         self.least, self.greatest = self._squares[:, 0], self._squares[:, 2]
 
     def _moments(self, order: int, energy: Energy) -> tuple[Array, Array]:
-        """The means of the energy's derivative times `order` squared components, as [point, 3^order], and their errors."""
+        """The means of the energy's derivative times `order` squared components, [point, 3^order], and the errors."""
         rows, count = np.arange(len(self._squares)), _FEWEST_NODES
         means, errors = np.full((rows.size, 3**order), np.inf), np.zeros(rows.size)
         while rows.size and count <= _MOST_NODES:

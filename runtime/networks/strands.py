@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..curves.curve import Curve
+from ..isometric.ensemble import Isometric
 from ..progress import working
 
 if TYPE_CHECKING:
@@ -20,8 +21,14 @@ _WITH_TORSION, _WITH_ANGLE, _OTHERWISE = 100.0, 3000.0, 1e6
 _SHARE_TO_EXTEND, _LEAST_TO_EXTEND = 0.95, 20.0
 
 
-def ceiling(chain: Curve, rest: float, max_force: float | None, beyond: str | None) -> float:
+def at_fixed_force(chain: Curve | Isometric) -> Curve:
+    """The chain in the ensemble that knows its size and its limits."""
+    return chain.chain if isinstance(chain, Isometric) else chain
+
+
+def ceiling(strand: Curve | Isometric, rest: float, max_force: float | None, beyond: str | None) -> float:
     """The force at which the range ends, for a chain that rests at this extension."""
+    chain = at_fixed_force(strand)
     if max_force is None:
         max_force = _WITH_TORSION if chain.joint.has_torsion else _WITH_ANGLE if chain.joint.fixed_angle else _OTHERWISE
         length = chain._greatest_extension()
@@ -31,11 +38,15 @@ def ceiling(chain: Curve, rest: float, max_force: float | None, beyond: str | No
     return min(max_force, chain.link.max_force)
 
 
-def tabulated(chain: Curve, max_force: float, rest: float = 0.0) -> "TabulatedCurve":
+def tabulated(chain: Curve | Isometric, max_force: float, rest: float = 0.0) -> "TabulatedCurve":
     """The chain's tables, which must reach the extension `rest`."""
     from ..export.curves import tabulate_curve
+    from ..export.held import tabulate_held
 
-    curve = tabulate_curve(chain, max_force, one_range=True, quiet=True)
+    if isinstance(chain, Isometric):
+        curve = tabulate_held(chain, max_force, quiet=True)
+    else:
+        curve = tabulate_curve(chain, max_force, one_range=True, quiet=True)
     if curve.inverse.edges[-1] <= rest:
         raise ValueError(
             f"the network's chains rest at the extension {rest:.6g}, which needs a force above {max_force:g}"
@@ -46,7 +57,7 @@ def tabulated(chain: Curve, max_force: float, rest: float = 0.0) -> "TabulatedCu
 class Strand:
     """Past its range, it gives the smooth continuation, and the network decides what to make of that."""
 
-    def __init__(self, chain: Curve, ceiling: float) -> None:
+    def __init__(self, chain: Curve | Isometric, ceiling: float) -> None:
         self.chain, self.ceiling = chain, ceiling
         self.max_force, self.span = 0.0, (0.0, 0.0)
         self._functions: dict[str, Any] = {}
@@ -61,7 +72,7 @@ class Strand:
 
         while not self._functions or (gamma > self.span[1] and self.max_force < self.ceiling):
             force = max(_FIRST_FORCE, _GROWTH * self.max_force)
-            hopeless = gamma >= self.chain._greatest_extension()
+            hopeless = gamma >= at_fixed_force(self.chain)._greatest_extension()
             force = self.ceiling if hopeless else min(force, self.ceiling)
             with np.errstate(under="ignore"), working("tabulating the chain"):
                 curve = tabulated(self.chain, force)

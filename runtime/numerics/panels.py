@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
@@ -41,7 +42,8 @@ class Panels:
 
     def __call__(self, x: Array) -> Array:
         panel = np.searchsorted(self.edges[1:-1], x)
-        return np.polyval(np.moveaxis(self.coefficients[:, :, panel], -1, 0), x - self.edges[panel])
+        highest_first: Any = np.moveaxis(self.coefficients[:, :, panel], -1, 0)
+        return np.asarray(np.polyval(highest_first, x - self.edges[panel]), dtype=float)
 
 
 def relative_error(found: Array, expected: Samples) -> Array:
@@ -49,7 +51,7 @@ def relative_error(found: Array, expected: Samples) -> Array:
     return (np.abs(found - expected.values) * expected.weights).sum(axis=1).max(axis=0)
 
 
-def tabulate(sample: Callable[[Array], Samples], low: float, high: float) -> Panels:
+def tabulate(sample: Callable[[Array], Samples], low: float, high: float, target: float = _TARGET) -> Panels:
     """Halve each panel until it holds the function, or as much of it as is not noise."""
     starts, parents, width = np.arange(2.0) / 2, np.full(2, np.inf), 0.5  # in fractions of the range
     kept: list[tuple[Array, Array, Array]] = []
@@ -65,7 +67,7 @@ def tabulate(sample: Callable[[Array], Samples], low: float, high: float) -> Pan
         errors = np.nan_to_num(relative_error(found, samples).reshape(x.shape).max(axis=1), nan=np.inf)
         # Halving gains a factor of 256 on a smooth function, and none on noise or across a jump.
         stalled = (errors > parents / 16) & (errors < 10 * samples.noise.reshape(x.shape).max(axis=1))
-        split = (errors > _TARGET) & ~stalled
+        split = (errors > max(target, _TARGET)) & ~stalled
         if (
             width <= 2.0**-_MOST_HALVINGS
             or sum(each[0].size for each in kept) + starts.size + split.sum() > _MOST_PANELS
@@ -78,5 +80,5 @@ def tabulate(sample: Callable[[Array], Samples], low: float, high: float) -> Pan
         starts, parents = np.append(starts[split], starts[split] + width), np.tile(errors[split], 2)
     starts, errors = (np.concatenate([each[n] for each in kept]) for n in (0, 2))
     order = np.argsort(starts)
-    coefficients = np.concatenate([each[1] for each in kept], axis=2)[:, :, order]
-    return Panels(np.append(low + (high - low) * starts[order], high), coefficients, errors[order])
+    joined = np.concatenate([each[1] for each in kept], axis=2)[:, :, order]
+    return Panels(np.append(low + (high - low) * starts[order], high), joined, errors[order])

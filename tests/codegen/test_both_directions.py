@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import FJC, FRC, WLC
-from languages import BACKENDS, FORWARD, INVERSE, closed
+from languages import FORWARD, INVERSE, MOSTLY_QUICK, closed
 
 import polystretch as ps
 from polystretch import derive
@@ -44,7 +44,7 @@ def test_rigid_free_joints_keep_their_digits_at_both_ends(module):
     assert [getattr(module, name)(0) for name in INVERSE] == [0, 0, 3]
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("backend", MOSTLY_QUICK)
 def test_a_composed_form_keeps_its_digits_at_both_ends(backend, tmp_path):
     module = closed(TWO_STATE, tmp_path, backend, beyond="nan")
     assert_precise(module, TWO_STATE, [1e-12, 0.3, 1.4, 1.99, 2 - 1e-11], b=2.0, d=5.0)
@@ -55,7 +55,7 @@ def test_a_planar_chain_keeps_its_digits_near_full_extension(tmp_path):
     assert_precise(closed("log(I0(eta))", tmp_path, "numpy"), "log(I0(eta))", [1e-9, 0.5, 1 - 1e-4, 1 - 1e-12])
 
 
-@pytest.mark.parametrize("backend", ["jax", "c", "fortran"])
+@pytest.mark.parametrize("backend", MOSTLY_QUICK[2:])
 @pytest.mark.parametrize("shipped", [efjc_exact, efjc_asymptotic], ids=["exact", "asymptotic"])
 def test_the_shipped_forms_are_the_same_in_every_language(shipped, backend, tmp_path):
     log_z = sp.log(derive.efjc_exact()) if shipped is efjc_exact else derive.efjc_asymptotic(1)
@@ -67,6 +67,7 @@ def test_the_shipped_forms_are_the_same_in_every_language(shipped, backend, tmp_
     assert np.isnan(module.force(0.5, -1.0))
 
 
+@pytest.mark.slow
 def test_jax_differentiates_in_the_stiffness_too(tmp_path):
     module = closed(derive.efjc_asymptotic(1), tmp_path, "jax")
     import jax

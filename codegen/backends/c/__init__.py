@@ -13,9 +13,9 @@ from ..printer import ATOM, CHOICE, COMPARISON, LOGIC, Printed, indented, is_who
 _TYPES = {"real": "double", "row": "int", "truth": "int"}
 # The words of C and C++, and what math.h may define, that could be a parameter's name.
 _RESERVED = """alignas alignof asm auto bool case catch char complex const default delete do double enum explicit export
-    extern fabs false float friend goto infinity inline int linux long m_e m_pi mutable namespace nan new null operator private
-    protected public register restrict short signed size_t sizeof static struct switch template this throw true typedef
-    typename union unix unsigned using virtual void volatile xor"""
+    extern fabs false float friend goto infinity inline int linux long m_e m_pi mutable namespace nan new null operator
+    private protected public register restrict short signed size_t sizeof static struct switch template this throw true
+    typedef typename union unix unsigned using virtual void volatile xor"""
 
 
 class C(Compiled):
@@ -104,7 +104,8 @@ class C(Compiled):
             f"{_TYPES.get(str(self.kinds[name]), 'const double *')} {name}".replace("* ", "*") for name in names
         ]
         arguments += ["double *out"] * isinstance(result, int)
-        head = f"static inline {_TYPES.get(str(result), 'void')} {self.name(routine.name)}({', '.join(arguments) or 'void'})"
+        returned, listed = _TYPES.get(str(result), "void"), ", ".join(arguments) or "void"
+        head = f"static inline {returned} {self.name(routine.name)}({listed})"
         doc, assigned = ast.get_docstring(routine), stored(routine)
         changing = {name for name in assigned if assigned.count(name) > 1}
         body = self._block(routine.body[bool(doc) :], 1, set(), changing)

@@ -34,8 +34,7 @@ class Fortran(Compiled):
     def __init__(self, program: Program, name: str, fixed: bool = False) -> None:
         super().__init__(program, name)
         self.fixed, self.width = fixed, 72 if fixed else 100
-        own = {each.name.lower() for each in (*program.exports, *program.constants)}
-        if self.identifier().lower() in {*own, *self.reserved, "eta", "gamma", "kappa", "uhyper"}:
+        if self.identifier().lower() in {*self.public, *self.reserved, "eta", "gamma", "kappa", "uhyper"}:
             raise ValueError(f"a Fortran module cannot be called {name}, like something in it; name the file otherwise")
 
     def name(self, name: str) -> str:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from common import FJC, FRC, HINDERED, POLYETHYLENE, WLC, load, name_of, need
-from languages import BACKENDS, FORWARD, GCC, GFORTRAN, INVERSE, generated, run_in
+from languages import BACKENDS, FORWARD, GCC, GFORTRAN, INVERSE, MOSTLY_QUICK, generated, run_in
 
 import polystretch as ps
 
@@ -45,7 +45,7 @@ def test_every_backend_gives_the_exact_chain(chain, backend, tmp_path):
         (ps.Chain(HINDERED, ps.Harmonic(300), 10), 20),
         (ps.Chain(POLYETHYLENE, n_links=6), 20),
         (ps.Chain(FRC, ps.Harmonic(100), 8).asymptotic(2), 10),
-        (ps.Chain(FRC, ps.Harmonic(100), 8).high_force(), 80),
+        pytest.param(ps.Chain(FRC, ps.Harmonic(100), 8).high_force(), 80, marks=pytest.mark.slow),
     ],
     ids=lambda value: name_of(getattr(value, "joint", None)),
 )
@@ -63,12 +63,33 @@ def test_every_backend_serves_every_joint(joint, backend, tmp_path):
     assert_agrees(generated(chain, tmp_path, backend), chain, 20)
 
 
+@pytest.mark.parametrize(
+    ("chain", "backend"),
+    [
+        *((RIGID, backend) for backend in BACKENDS),
+        (ps.Chain(FJC, n_links=2), "numpy"),
+        (ps.Chain(FJC, n_links=4), "c"),
+        (ps.Chain(FJC, ps.Harmonic(50), 1), "numpy"),
+        (ps.Chain(FRC, ps.Harmonic(25), 8), "numpy"),
+        (ps.Chain(WLC, ps.Morse(200, 100), 16), "numpy"),
+        (ps.Chain(FJC, ps.Harmonic(100), 10**5), "numpy"),
+    ],
+)
+def test_a_held_chain_is_generated_like_any_other(chain, backend, tmp_path):
+    fixed = chain.isometric()
+    module = generated(fixed, tmp_path, backend)
+    gamma = np.array([0.63, -0.71, 0.87] if chain.n_links < 7 else [0, 1e-9, -0.003, 0.41, 0.87])
+    for name in (*INVERSE, "density"):
+        found = np.asarray(getattr(module, name)(gamma))
+        assert found == pytest.approx(getattr(fixed, name)(gamma), rel=10 * tolerance(name), abs=1e-300), name
+
+
 def test_the_exact_chain_is_not_its_series(tmp_path):
     chain = ps.Chain(FJC, ps.Morse(200, 100))
     assert generated(chain, tmp_path, "numpy", max_force=50).force(1.2) == pytest.approx(30.3, abs=0.05)
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("backend", MOSTLY_QUICK)
 def test_every_backend_gives_the_series(backend, tmp_path):
     module = generated(FRC, tmp_path, backend, n_links=8, order=2, link=ps.Morse(2, 1))
     assert_agrees(module, ps.Chain(FRC, ps.Morse(400, 200), 8).asymptotic(2), 20, 400.0)
@@ -93,7 +114,7 @@ def test_a_series_gives_nan_for_a_bad_stiffness_or_a_broken_link(backend, tmp_pa
         assert np.isnan(module.force(np.array([0.5, 0.5, 9]), np.array([100, -1, 100]))).tolist() == [False, True, True]
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("backend", MOSTLY_QUICK)
 @pytest.mark.parametrize("parameters", [(), (300.0,)], ids=["exact", "series"])
 def test_the_extension_beyond_the_range_is_smooth_convex_and_its_own_transform(parameters, backend, tmp_path):
     module = generated(FJC if parameters else RIGID, tmp_path, backend, beyond="extend", max_force=10)
@@ -157,8 +178,8 @@ def test_a_c_program_uses_the_header_and_the_array_forms(tmp_path):
     out, address = gamma.copy(), lambda array: array.ctypes.data_as(ctypes.c_void_p)
     library.strand_force_array(ctypes.c_size_t(7), address(out), address(out))
     assert out == pytest.approx(MORSE.force(gamma), rel=1e-9)
-    main = '#include <stdio.h>\n#include "strand.h"\nint main(void) { printf("%.15g", strand_extension(STRAND_MAX_FORCE)); }\n'
-    (tmp_path / "main.c").write_text(main)
+    main = 'int main(void) { printf("%.15g", strand_extension(STRAND_MAX_FORCE)); }\n'
+    (tmp_path / "main.c").write_text('#include <stdio.h>\n#include "strand.h"\n' + main)
     run_in(tmp_path, *GCC, "main.c", "strand.c", "-lm")
     assert float(run_in(tmp_path, "./a.out")) == pytest.approx(MORSE.extension(20), rel=1e-9)
 

@@ -114,7 +114,7 @@ def test_one_high_force_serves_the_forces_near_it(tmp_path):
 @pytest.mark.parametrize(
     ("reference", "options", "message"),
     [
-        (FRC, {"backend": "c"}, "backend"),
+        (FRC, {"backend": "rust"}, "backend"),
         (FRC, {"max_force": -1}, "max_force"),
         (FRC, {"link": ps.Rigid()}, "extensible"),
         (3, {}, "reference must be"),

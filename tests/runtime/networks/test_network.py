@@ -14,11 +14,17 @@ import polystretch as ps
 RIGID = ps.Chain(FJC, n_links=8)
 MORSE = ps.Chain(FRC, ps.Morse(200, 100), 30)
 NETWORKS = [ps.Network(chain, rule) for chain in (RIGID, MORSE) for rule in ("eight-chain", "full")]
+HELD = [ps.Network(ps.Chain(FJC, n_links=12).isometric(), rule) for rule in ("eight-chain", "full")]
 RNG = np.random.default_rng(0)
 TURN = Rotation.random(2, rng=RNG).as_matrix()
 DEFORMATIONS = np.array(
-    [np.eye(3), 1.3 * TURN[0], np.diag([2, 0.7, 0.7]), TURN[0] @ np.diag([1.5, 1.5, 0.4]) @ TURN[1]]
-    + list(np.eye(3) + 0.3 * RNG.normal(size=(3, 3, 3)))
+    [
+        np.eye(3),
+        1.3 * TURN[0],
+        np.diag([2, 0.7, 0.7]),
+        TURN[0] @ np.diag([1.5, 1.5, 0.4]) @ TURN[1],
+        *(np.eye(3) + 0.3 * RNG.normal(size=(3, 3, 3))),
+    ]
 )
 
 
@@ -30,7 +36,7 @@ def slopes(function, deformation, step=1e-5):
     return np.stack(columns, axis=-1).reshape(*columns[0].shape, 3, 3)
 
 
-@pytest.mark.parametrize("network", NETWORKS, ids=lambda each: each.rule)
+@pytest.mark.parametrize("network", NETWORKS + HELD, ids=lambda each: each.rule)
 class TestEveryNetwork:
     def test_stress_and_elasticity_are_derivatives(self, network):
         assert network.stress(DEFORMATIONS) == pytest.approx(slopes(network.energy, DEFORMATIONS), abs=2e-6)
@@ -67,6 +73,12 @@ def test_rigid_free_joints_give_arruda_and_boyce():
         eta = mp.findroot(lambda x, chain=chain: mp.coth(x) - 1 / x - chain / mp.sqrt(8), (0.1, 1e4), solver="anderson")
         expected = mp.sqrt(8) / 3 * eta / chain * (stretch - stretch**-2)
         assert NETWORKS[0].uniaxial(stretch) == pytest.approx(float(expected), rel=1e-9)
+
+
+def test_a_held_chain_gives_the_network_its_own_force():
+    chain = math.sqrt(3 + 2 / 9)
+    expected = math.sqrt(12) / 3 * HELD[0].chain.force(chain / math.sqrt(12)) / chain * (3 - 1 / 9)
+    assert HELD[0].uniaxial(3) == pytest.approx(expected, rel=1e-9)
 
 
 def test_the_full_network_is_the_mean_over_directions():

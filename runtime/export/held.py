@@ -1,0 +1,84 @@
+"""A chain at fixed extension as tables in γ. Its force need not rise, so there is no other direction."""
+
+import math
+
+import numpy as np
+
+from polystretch.codegen.tabulated import TabulatedCurve
+from polystretch.generated.networks import rest_extension
+
+from ..arrays import Array
+from ..isometric.ensemble import Isometric
+from ..numerics.panels import Samples, relative_error, tabulate
+from ..trust import warn
+from .curves import LENIENCE, probes
+
+_WORST = 1e-3  # the range ends where the solver's error passes this
+# Points solved at a time, in the search for an end: few while they may land far out in the tail, and then many.
+_STRIDES, _STEPS = 3, 16
+_NARROW = 1e-8  # of the range: a narrower panel holds a kink, where the tangent has no one value
+
+
+def _end(fixed: Isometric, start: float, path: Array, max_force: float) -> tuple[float, bool]:
+    """Along a path away from the bulk, the point where the force's size reaches `max_force`, and True.
+
+    Failing that, the last point that is resolved, and whether that is the path's last.
+    """
+    refinements = 0
+    while path.size and refinements < 4:
+        batch, path = np.split(path, [_STEPS if refinements else _STRIDES])
+        (_, force, _), errors, _ = fixed._solve(batch)
+        stops = ~(errors < _WORST) | (np.abs(force) >= max_force)
+        if not stops.any():
+            start = batch[-1]
+            continue
+        first = int(stops.argmax())
+        start, stop, reached = batch[first - 1] if first else start, batch[first], errors[first] < _WORST
+        path, refinements = np.linspace(start, stop, _STEPS + 1)[1:], refinements + 1
+    return (float(stop if reached else start), bool(reached)) if refinements else (float(start), True)
+
+
+def _range(fixed: Isometric, max_force: float) -> tuple[float, float, bool]:
+    """The extensions about the bulk between which the force is within `max_force`, and whether they reach so far."""
+    chain, (low, high) = fixed.chain, fixed._span()
+    bulk = float(rest_extension(chain.n_links, chain.compliance(0.0)))
+    if chain.link.max_force < math.inf:  # further out, one link gives way and the force falls
+        high = min(high, max(chain.extension(chain.link.max_force), (bulk + high) / 2 * (chain.n_links == 1)))
+    closer = np.geomspace(0.8, 1e-8, 96)
+    outward = high - (high - bulk) * closer if high < math.inf else bulk / closer
+    inward = low + (bulk - low) * np.append(np.linspace(0.95, 0.05, _STEPS), closer[_STEPS : 4 * _STEPS : 3])
+    bottom, _ = _end(fixed, bulk, inward, max_force)
+    top, whole = _end(fixed, bulk, outward, max_force)
+    if not bottom < top:
+        raise ValueError(f"{fixed} is resolved over no range with a force below {max_force:g}")
+    return (0.0 if bottom == inward[-1] and not low else bottom), top, whole
+
+
+def tabulate_held(fixed: Isometric, max_force: float, quiet: bool = False) -> TabulatedCurve:
+    """With `quiet`, there is no warning where the range ends early."""
+    low, high, whole = _range(fixed, max_force)
+    if not (whole or quiet):
+        warn(f"{fixed} is not resolved past the extension {high:.6g}, so the range ends there")
+    (_, (force,), (tangent,)), _, (tolerance,) = fixed._solve(np.array([low + 1e-7 * (high - low)]))
+    # The force starts in proportion to γ, unless a few rigid links give the density a cusp there.
+    power = int(not low and abs(force / (1e-7 * high) - tangent) < 0.01 * abs(tangent))
+    # Each quantity may pass through zero, so its error is judged beside its size in a Gaussian chain too.
+    stiffness = 1 / fixed.chain.compliance(0.0)
+    floors = np.array([1 / fixed.chain.n_links, stiffness * high ** (1 - power) / 100, stiffness])[:, None, None]
+
+    def sample(gamma: Array) -> Samples:
+        values, errors, _ = fixed._solve(gamma)
+        if not (errors < 10 * _WORST).all():
+            raise ValueError(f"{fixed} is not resolved at the extension {gamma[errors.argmax()]:.6g}; lower max_force")
+        values = (values / gamma ** np.array([[0], [power], [0]]))[:, None]
+        return Samples(values, 1 / ((np.abs(values) + floors) * LENIENCE), np.maximum(errors, 1e-14))
+
+    panels = tabulate(sample, low, high, tolerance / 300)
+    gamma, wide = probes(panels), np.diff(panels.edges) > _NARROW * (high - low)
+    gamma = gamma[wide[np.searchsorted(panels.edges[1:-1], gamma)]]
+    expected = sample(gamma)
+    accuracy = np.max([*relative_error(panels(gamma), expected), *expected.noise, *panels.errors[wide]])
+    if accuracy > fixed._solve(np.array([high]))[2][0]:
+        warn(f"the tables of {fixed} reached a relative error of about {accuracy:.0e}, which misses its tolerance")
+    powers = {"helmholtz": 0, "force": power, "tangent": 0}
+    return TabulatedCurve(repr(fixed), None, panels, powers, max_force, 0.0, float(accuracy), fixed.chain.n_links)
