@@ -1,5 +1,5 @@
-"""python benchmarks/run.py [evaluators] [materials] [sampling] [solving] [isomers] [torsions] [isometric] [fitting] [validity]
-                         [paper-scale]
+"""python benchmarks/run.py [evaluators] [materials] [sampling] [solving] [isomers] [torsions]
+    [isometric] [fitting] [validity] [paper-scale]
 
 Prints Markdown tables, and exits 1 if a target is missed. Needs the `benchmark` extra.
 """
@@ -9,7 +9,17 @@ import sys
 
 SUITES = {
     name: (name, "rows")
-    for name in ("evaluators", "materials", "sampling", "solving", "isomers", "torsions", "isometric", "fitting", "validity")
+    for name in (
+        "evaluators",
+        "materials",
+        "sampling",
+        "solving",
+        "isomers",
+        "torsions",
+        "isometric",
+        "fitting",
+        "validity",
+    )
 }
 LONG = {"paper-scale": ("sampling", "paper_scale")}
 
