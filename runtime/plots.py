@@ -100,9 +100,11 @@ def _draw_fit(panel: Any, name: str, fits: Sequence["FitResult"]) -> None:
         (far_left, far_right), (lowest, highest) = above.get_xlim(), above.get_ylim()
         above.set_xlim(max(far_left, left - (right - left)), min(far_right, right + (right - left)))
         above.set_ylim(max(lowest, bottom - (top - bottom) / 4), min(highest, top + 2 * (top - bottom)))
+    if len(fits) > 1:  # peaks reach the corner that a single pull leaves free for the caption
+        above.set_ylim(top=max(above.get_ylim()[1], top + 0.45 * (top - bottom)))
     above.set_title(name, parse_math=False)
     above.set_ylabel("force (pN)")
-    above.legend(loc="center left", frameon=False)
+    above.legend(loc="center left" if len(fits) == 1 else "upper right", frameon=False)
     above.text(0.03, 0.97, _caption(fits), transform=above.transAxes, va="top", fontsize=8.5)
     if fits[0].problems:
         verdict = textwrap.fill(f"INADEQUATE: {fits[0].problems[0]}", 70)

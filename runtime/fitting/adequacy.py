@@ -58,15 +58,20 @@ def _of_plateau(x: Array, f: Array, misfit: float) -> Iterator[str]:
     count = min(40, x.size // 3)
     if count < 4 or misfit < _PLATEAU / 6 or np.ptp(f) < 10 * features.scatter(f):
         return
-    order = np.argsort(x)
+    # Along the curve, since in the order of a noisy extension its steep end would seem to level off.
+    order = np.argsort(x / np.ptp(x) + f / np.ptp(f))
     at, level = _binned(x[order], count), _binned(f[order], count)
     widths = np.maximum(np.diff(at), 1e-300)
     slopes = np.diff(level) / widths
     convex = level[0] + np.append(0, np.cumsum(isotonic_regression(slopes, weights=widths).x * widths))
     knee = int(np.argmax(level - convex))
     high = level[knee] - level.min() > np.ptp(level) / 4  # a bump low on the curve is no plateau
-    if high and (level - convex)[knee] > max(
-        _PLATEAU * np.ptp(level), 6 * features.scatter(f) * math.sqrt(count / x.size)
+    wide = at[-1] - at[knee] > 6 * features.scatter(x)
+    if (
+        high
+        and wide
+        and level[knee] > 0
+        and (level - convex)[knee] > max(_PLATEAU * np.ptp(level), 6 * features.scatter(f) * math.sqrt(count / x.size))
     ):
         # A transition begins well below its plateau.
         safe = float(f"{level[0] + (level[knee] - level[0]) / 2:.1g}")
@@ -116,8 +121,9 @@ def _systematic(residuals: Array) -> tuple[float, float]:
     return math.sqrt(np.mean(smooth**2)), math.sqrt(np.sum((values - smooth) ** 2) / (values.size - degree - 1))
 
 
-def problems(data: Recording, residuals: Array, in_force: bool, in_branches: bool) -> list[str]:
-    """What is wrong with a fit. `residuals` has an entry for every point of the recording."""
+def problems(data: Recording, residuals: Array, in_force: bool, labels: Indices | None) -> list[str]:
+    """What is wrong with a fit. `residuals` and the branches' `labels` have an entry for every point recorded."""
+    in_branches = labels is not None
     x, f, runs = data.extension, data.force, data.kept_runs()
     run, measured = runs[0], f if in_force else x
     scale, kept = float(np.ptp(measured[data.kept])), residuals[data.kept]
@@ -135,7 +141,14 @@ def problems(data: Recording, residuals: Array, in_force: bool, in_branches: boo
     if found:
         return found
 
-    smooth, rest = _systematic(residuals[run])
+    if in_branches and not data.offset and x.min() > np.ptp(x) and not data.offset_is_fitted:
+        return [
+            f"the extensions start at {_figure(x.min())} nm, with no contact to show where the surface is; give "
+            "--extension-offset, or let it be fit"
+        ]
+    pieces = [run] if labels is None else [run[labels[run] == label] for label in np.unique(labels[run])]
+    squares = [np.square(_systematic(residuals[piece])) for piece in pieces]
+    smooth, rest = np.sqrt(np.average(squares, axis=0, weights=list(map(len, pieces))))
     worst = np.flatnonzero(data.kept)[np.abs(kept).argmax()]
     if kept.size > 10 and np.var(kept) > 0.5 * np.var(measured[data.kept]):
         return [

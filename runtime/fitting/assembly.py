@@ -52,16 +52,21 @@ def assemble(
     """
     model, values = misfit.model, misfit.model.parameters(best.point)
     assert best.curve is not None
-    modes = noise.error_modes(best.residuals, best.jacobian, misfit.slopes(values, best.curve))
+    slopes = misfit.slopes(values, best.curve)
+    modes = noise.error_modes(best.residuals, best.jacobian, slopes)
+    if misfit.in_force and noise.lies_in_the_other(best.residuals, data.extension[data.kept], slopes):
+        data.notes.append("most of the noise is in the extension, which biases this fit; use --residual extension")
     scale = _rescaling(misfit, best, stated, data.notes)
     estimates = Estimates(model, best.point, scale * modes[0], scale * modes[1])
     parameters, findings = estimates.parameters()
     if offset := parameters.get("extension_offset"):
         parameters["extension_offset"] = dataclasses.replace(offset, value=offset.value + origin)
+        if not offset.determined:
+            findings = [*findings, "a free offset needs another parameter to be fixed, such as --contour-length"]
 
     gaps, judged = best.residuals / misfit.weights, np.zeros(data.kept.size)
     judged[data.kept] = best.residuals
-    problems = adequacy.problems(data, judged, misfit.in_force, parts is not None)
+    problems = adequacy.problems(data, judged, misfit.in_force, parts.labels if parts else None)
     if not best.converged and not problems:
         problems = ["the search stopped before it converged; fix a parameter that the data hardly determine"]
 

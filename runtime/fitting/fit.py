@@ -28,6 +28,7 @@ MODELS: dict[str, tuple[Joint, list[str]]] = {
     "wlc": (WormLike(1.0), ["persistence_length"]),
 }
 MOST_POINTS = 10**7
+_FROZEN = 150.0  # K: a lower temperature was most likely meant in Celsius
 
 
 def _arrays(extension: Any, force: Any, errors: Any, error_unit: str) -> tuple[Array, Array, Array, Mask]:
@@ -159,6 +160,8 @@ def fit(
     sweep = sweep[whole] if isinstance(sweep, np.ndarray) and sweep.shape == whole.shape else sweep
     choices = _choices(extension_offset, fixed.get("force_offset"), instrument_stiffness, sweep, limits)
     data = select(x[whole], f[whole], choices)
+    if temperature < _FROZEN:
+        data.notes.append(f"the temperature is {temperature:g} K; for degrees Celsius, write {temperature:g}C")
     if not whole.all():
         data.notes.insert(0, f"{(~whole).sum()} of the points held a NaN or were masked, and were left out")
     parts = split(data, in_force and "force_offset" not in fixed) if branches else None

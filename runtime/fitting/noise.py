@@ -89,6 +89,13 @@ def autocovariance(residuals: Array, basis: Array) -> Array:
     return full
 
 
+def lies_in_the_other(residuals: Array, setting: Array, slopes: Array) -> bool:
+    """Whether most of the residuals' jitter is that of the variable taken as exact, carried through the slope."""
+    jitter, carried = np.diff(residuals, 2), np.diff(setting, 2) * np.abs(slopes[1:-1])
+    sizes = np.linalg.norm(jitter) * np.linalg.norm(carried)
+    return bool(jitter.size > 20 and sizes and -(jitter @ carried) > 0.8 * sizes)
+
+
 def error_modes(residuals: Array, jacobian: Array, slopes: Array) -> tuple[Array, Array]:
     """Matrices whose columns are independent errors in the coordinates of a least-squares fit.
 

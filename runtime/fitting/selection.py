@@ -45,6 +45,7 @@ class Recording:
     slack_force: float = 0.0  # the reading at which the instrument is taken to be undeflected
     runs: list[Indices] = field(default_factory=list)
     in_sweeps: bool = True
+    offset_is_fitted: bool = False
 
     def kept_runs(self) -> list[Indices]:
         """The sweeps' points that are to be fitted, the chief sweep first."""
@@ -118,9 +119,23 @@ def _direction(force: Array) -> float:
     return float(np.sign(greatest)) if abs(greatest) > 5 * features.scatter(force) or force.size < 12 else 0.0
 
 
+def _runs_backwards(x: Array, f: Array) -> bool:
+    """A retract that counts down, as a height does: a baseline first, then peaks, and a wall of the other sign last."""
+    wall = None if features.contact(x, f) else features.contact(-x[::-1], f[::-1])
+    if not wall:
+        return False
+    level = np.median(f[: max(3, f.size // 20)])
+    pull = -wall.sign * (features.smoothed(f[: -wall.count]) - level)[::-1]
+    return bool(pull.max() > 8 * features.scatter(f) and pull.max() > -3 * pull.min() and abs(pull[0]) < pull.max() / 3)
+
+
 def _orient(data: Recording, find_surface: bool) -> None:
     """Leave out the contact with a surface, and make the pull positive."""
     run = max(data.runs[:2], key=lambda run: np.ptp(data.force[run]) * (2 if run is data.runs[0] else 1))
+    if find_surface and _runs_backwards(data.extension[run], data.force[run]):
+        data.extension, run = -data.extension, run[::-1]
+        data.runs = [each[::-1] for each in data.runs]
+        data.notes.append("the extension was recorded as falling while the chain was pulled, and was turned")
     x, f = data.extension[run], data.force[run]
     wall = features.contact(x, f)
     pull = _direction(f[wall.count :]) if wall else 0.0
@@ -139,7 +154,10 @@ def _orient(data: Recording, find_surface: bool) -> None:
         lost_in_noise = abs(trend) < 5 * features.scatter(f)
         pull = _direction(f[wall.count :] if wall else f) or (1.0 if lost_in_noise else math.copysign(1, trend))
         if pull < 0 and -f.min() < f.max() and not features.drops(x, -f):
-            raise ValueError("the force falls as the extension grows, so this is not a pull on a chain")
+            raise ValueError(
+                "the force falls as the extension grows, so this is not a pull on a chain; if the extension counts "
+                "down from the chain's anchor, give that reading as the extension offset"
+            )
     if pull < 0:
         data.force = -data.force
         data.notes.append("the pull was recorded as a negative force, and its sign was turned")
@@ -149,7 +167,7 @@ def select(extension: Array, force: Array, choices: Choices) -> Recording:
     """The recording as a positive pull, with the points that the choices keep."""
     if extension.size < 2 or not np.ptp(extension) or not np.ptp(force):
         raise ValueError("the extension and the force must both vary, over two or more points")
-    data = Recording(extension, force, np.ones(force.size, dtype=bool), [])
+    data = Recording(extension, force, np.ones(force.size, dtype=bool), [], offset_is_fitted=choices.offset is None)
     _place_zero(data, choices.offset)
     _choose_sweep(data, choices.sweep)
     _orient(data, find_surface=choices.offset == 0)
@@ -159,8 +177,13 @@ def select(extension: Array, force: Array, choices: Choices) -> Recording:
         data.extension = data.extension - (data.force - data.slack_force) / choices.instrument_stiffness
     for name, limit in choices.limits.items():
         values, unit = (data.force, "pN") if name.endswith("force") else (data.extension, "nm")
-        above = name.startswith("max")
+        above, before = name.startswith("max"), values[data.kept]
         data.leave_out(values > limit if above else values < limit, f"{'above' if above else 'below'} {limit:g} {unit}")
+        if before.size and not data.kept.any():
+            raise ValueError(
+                f"{name} (--{name.replace('_', '-')}) is {limit:g} {unit}, which leaves none of the points: they run "
+                f"from {before.min():.4g} to {before.max():.4g} {unit}"
+            )
     return data
 
 
@@ -183,11 +206,21 @@ def _level_baseline(data: Recording, baseline: Indices) -> None:
         data.notes.append(f"the baseline's slope of {slope:.2g} pN/nm was taken out")
 
 
+def _only_drifts(x: Array, f: Array, rupture: features.Drop, whole: Array) -> bool:
+    """Whether what follows the last drop ends far less steeply than the chain before it rose on the whole."""
+    last = slice(-max(_FEWEST_IN_BRANCH, x.size // 3), None)
+    secant = (rupture.force - np.quantile(whole, 0.05)) / rupture.extension
+    return bool(np.ptp(x[last]) and np.polyfit(x[last], f[last], 1)[0] < secant / 4)
+
+
 def split(data: Recording, with_baseline: bool) -> Branches:
     """Cut a sweep at its drops, and keep the parts that rise. The baseline is kept too, since it fixes the offset."""
     run, *others = data.kept_runs() or [np.empty(0, dtype=np.intp)]
     if others:
-        raise ValueError("branches are found in one sweep; choose it with sweep (--sweep retract, or its number)")
+        raise ValueError(
+            f"branches are found in one sweep, and {1 + len(others)} are chosen; choose it with "
+            "--sweep and its number from 1, or retract"
+        )
     x, f = data.extension[run], data.force[run]
     falls = features.drops(x, f)
     edges = zip([0, *(drop.end for drop in falls)], [*(drop.peak + 1 for drop in falls), run.size], strict=True)
@@ -200,6 +233,8 @@ def split(data: Recording, with_baseline: bool) -> Branches:
 
     stuck = [n < len(falls) and falls[n].extension < adhesion for n in range(len(parts))]
     rising = [n for n, part in enumerate(parts) if not stuck[n] and rises(part)]
+    if falls and rising[-1:] == [len(falls)] and _only_drifts(x[falls[-1].end :], f[falls[-1].end :], falls[-1], f):
+        rising.pop()
     if not rising:
         raise ValueError("no part of the curve rises as a stretched chain does, so there is no branch to fit")
     if len(rising) > MOST_BRANCHES:
@@ -212,7 +247,7 @@ def split(data: Recording, with_baseline: bool) -> Branches:
         with_baseline
         and rising[-1] < len(parts) - 1
         and parts[-1].size >= 3
-        and np.median(data.force[parts[-1]]) < level
+        and np.median(data.force[parts[-1][:50]]) < level + scale / 10
     ):
         _level_baseline(data, parts[-1])
         used[parts[-1][: max(int(used.sum()), 50)]] = True  # more of it would outweigh the branches

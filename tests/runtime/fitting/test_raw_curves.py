@@ -52,6 +52,32 @@ def test_a_sawtooth_is_inadequate_whole_and_gives_its_lengths_in_branches(seed):
     assert [each.contour_gain.value for each in branches[1:]] == pytest.approx([28] * (lengths.size - 1), abs=0.7)
 
 
+def test_a_height_that_falls_on_retraction_is_turned():
+    x, f, *_ = retract(0, [60, 88, 116], raw=True)
+    found = ps.fit(5000 - x, f, link_length=0.5, branches=True)
+    assert [each.contour_length.value for each in found] == pytest.approx([60, 88, 116], rel=0.01)
+
+
+@pytest.mark.parametrize("slope", [0.05, 0.15])
+def test_a_drifting_baseline_is_no_branch(slope):
+    x, f, *_ = retract(1, [60, 88])
+    tail = x[-1] + np.arange(1, 1500) * 0.2
+    x, f = np.append(x, tail), np.append(f, np.random.default_rng(0).normal(0, 4, tail.size))
+    found = ps.fit(x, f + slope * x, link_length=0.5, branches=True)
+    assert [each.contour_length.value for each in found] == pytest.approx([60, 88], rel=0.01)
+
+
+def test_branches_far_from_zero_ask_for_an_offset():
+    x, f, *_ = retract(0, [60, 88])
+    assert "--extension-offset" in quiet_fit(x + 400, f, link_length=0.5, branches=True)[0].problems[0]
+
+
+def test_noise_in_the_extension_is_named_and_is_no_plateau():
+    force, rng = np.linspace(2, 500, 300), np.random.default_rng(0)
+    result = quiet_fit(chain().extension(force) + rng.normal(0, 0.5, 300), force + rng.normal(0, 1, 300))
+    assert "--residual extension" in " ".join(result.notes) and "plateau" not in " ".join(result.problems)
+
+
 def faulty(kind, rng):
     x = np.linspace(1, 103, int(rng.choice([100, 400, 2000])))
     force, noise = chain().force(x), rng.uniform(1, 6)
@@ -158,7 +184,7 @@ def test_a_sharp_two_state_link_is_fitted():
         ({"errors": 0}, "must be positive"),
         ({"sweep": "up"}, "sweep must be"),
         ({"branches": True, "contour_length": 100}, "cannot be fixed"),
-        ({"min_extension": 500}, "need more"),
+        ({"min_extension": 500}, "leaves none"),
     ],
 )
 def test_a_bad_option_is_refused(options, message):
