@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from polystretch.arrays import Array
-from polystretch.numerics.panels import TERMS, Panels
+from polystretch.numerics.panels import Panels
 
 from .describing import describe
 from .program import DENSITY, FORWARD, INVERSE, Constant, Program, Table
 
-_MOST_CELLS = 1024
+_MOST_CELLS = 4096
 _PAST_ALL = 1e300  # pads a table that is searched
 _GO_FURTHER = "generate it again to go further"
 
@@ -106,7 +106,7 @@ def series_program(series: Series, beyond: str) -> Program:
     ending = f"; {_GO_FURTHER}" + f". Its links break above the force {series.breaking_ratio:g} × kappa" * breaks
     context = {
         "grid": grid,
-        "count": TERMS,
+        "count": series.panels.coefficients.shape[-1],
         "orders": order + 1,
         "breaks": breaks,
         "slack": float(f"{np.clip(3 * series.accuracy, 1e-11, 1e-8):.0e}"),
@@ -168,7 +168,7 @@ def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
     further = f"{_GO_FURTHER}, or with beyond='nan' or 'extend'"
     context = {
         "grids": grids,
-        "count": TERMS,
+        "count": curve.inverse.coefficients.shape[-1],
         "powers": FORCE_POWERS | curve.powers,
         "ends": {
             "eta": {"high": "MAX_FORCE", "limit": "LAST_FORCE", "low": None},

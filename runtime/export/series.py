@@ -23,6 +23,7 @@ from .curves import DEFAULT_FORCE, probes
 from .limits import series_limits, spaced
 from .simulation import Simulation
 
+_TERMS = 8  # each panel has a polynomial for every order, so few panels matter more than short polynomials
 _COVARIANCE_NODES = 49
 _SIGNS = np.array([-1, 1, 1])[:, None, None]  # from ln Z to the free energy
 _LEAST_COMPLIANCE = np.array([0, 0, 1e-5])[:, None, None]  # below this, its error is taken as absolute
@@ -38,7 +39,7 @@ def _panels(response: Response, low: float, high: float) -> tuple[Panels, Array,
         return Samples(values, sizes / scale, errors)
 
     table = response.table(high, low)
-    panels = tabulate(lambda eta: sampled(table, eta), low, high)
+    panels = tabulate(lambda eta: sampled(table, eta), low, high, terms=_TERMS)
     eta = probes(panels)
     expected = sampled(response.direct, eta)
     return (

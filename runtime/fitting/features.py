@@ -96,7 +96,9 @@ def contact(extension: Array, force: Array) -> Contact | None:
     slope, intercept = np.polyfit(height[firm], extension[firm], 1) if np.ptp(height[firm]) else (0, extension[0])
     typical = np.ptp(extension) / max(np.ptp(force[count:]), 1e-300)
     # A chain that starts near zero force also rises to that level, but gently. A wall is far steeper than the pull.
-    if abs(slope) > typical / 5 or height[0] < 0.05 * np.ptp(force):
+    # Noise flattens the fitted line, so the wall's whole width is judged too, which a rounded foot may triple.
+    width = (extension[count] - extension[0]) / height[0]
+    if abs(slope) > typical / 5 or width > 3 * typical / 5 or height[0] < 0.05 * np.ptp(force):
         return None
     return Contact(count, float(intercept), sign)
 

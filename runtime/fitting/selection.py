@@ -121,8 +121,8 @@ def _direction(force: Array) -> float:
 
 def _runs_backwards(x: Array, f: Array) -> bool:
     """A retract that counts down, as a height does: a baseline first, then peaks, and a wall of the other sign last."""
-    wall = None if features.contact(x, f) else features.contact(-x[::-1], f[::-1])
-    if not wall:
+    wall, other = features.contact(-x[::-1], f[::-1]), features.contact(x, f)
+    if not wall or (other and abs(f[0] - np.median(f)) > abs(f[-1] - np.median(f))):
         return False
     level = np.median(f[: max(3, f.size // 20)])
     pull = -wall.sign * (features.smoothed(f[: -wall.count]) - level)[::-1]

@@ -9,12 +9,10 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from ..arrays import Array
 
-TERMS = 8
-_TARGET = 2e-12
-_MOST_PANELS = 1500
+_TARGET = 5e-12
+_MOST_PANELS = 3000
 _MOST_HALVINGS = 38  # further, the nodes of a panel near 1 would be a few roundings apart
-# The polynomial passes through the nodes, and is tested at the rest, where it is worst.
-_FRACTIONS = np.append((chebpts1(TERMS) + 1) / 2, [0.0005, 0.5, 0.9995])
+_TESTS = [0.0005, 0.5, 0.9995]  # where in a panel a polynomial through an even number of Chebyshev points is worst
 
 
 @dataclass(frozen=True)
@@ -51,22 +49,27 @@ def relative_error(found: Array, expected: Samples) -> Array:
     return (np.abs(found - expected.values) * expected.weights).sum(axis=1).max(axis=0)
 
 
-def tabulate(sample: Callable[[Array], Samples], low: float, high: float, target: float = _TARGET) -> Panels:
-    """Halve each panel until it holds the function, or as much of it as is not noise."""
+def tabulate(
+    sample: Callable[[Array], Samples], low: float, high: float, target: float = _TARGET, terms: int = 6
+) -> Panels:
+    """Halve each panel until it holds the function, or as much of it as is not noise.
+
+    With fewer `terms`, a look-up is quicker and the table is longer.
+    """
     starts, parents, width = np.arange(2.0) / 2, np.full(2, np.inf), 0.5  # in fractions of the range
     kept: list[tuple[Array, Array, Array]] = []
     while starts.size:
         left, size = low + (high - low) * starts[:, None], (high - low) * width
-        x = left + size * _FRACTIONS
+        x = left + size * np.append((chebpts1(terms) + 1) / 2, _TESTS)
         samples = sample(x.ravel())
         values = samples.values.reshape(*samples.values.shape[:2], *x.shape)
         # From the nodes as they were rounded, which matters beside a pole.
-        basis = ((x - left) / size)[..., None] ** np.arange(TERMS)[::-1]
-        coefficients = np.linalg.solve(basis[:, :TERMS], values[..., :TERMS, None])
+        basis = ((x - left) / size)[..., None] ** np.arange(terms)[::-1]
+        coefficients = np.linalg.solve(basis[:, :terms], values[..., :terms, None])
         found = (basis @ coefficients).reshape(samples.values.shape)
         errors = np.nan_to_num(relative_error(found, samples).reshape(x.shape).max(axis=1), nan=np.inf)
-        # Halving gains a factor of 256 on a smooth function, and none on noise or across a jump.
-        stalled = (errors > parents / 16) & (errors < 10 * samples.noise.reshape(x.shape).max(axis=1))
+        # Halving gains a factor of 2^terms on a smooth function, and none on noise or across a jump.
+        stalled = (errors > parents / 8) & (errors < 10 * samples.noise.reshape(x.shape).max(axis=1))
         split = (errors > max(target, _TARGET)) & ~stalled
         if (
             width <= 2.0**-_MOST_HALVINGS
@@ -74,7 +77,7 @@ def tabulate(sample: Callable[[Array], Samples], low: float, high: float, target
         ):
             split[:] = False
         kept.append(
-            (starts[~split], coefficients[..., 0][:, :, ~split] / size ** np.arange(TERMS)[::-1], errors[~split])
+            (starts[~split], coefficients[..., 0][:, :, ~split] / size ** np.arange(terms)[::-1], errors[~split])
         )
         width /= 2
         starts, parents = np.append(starts[split], starts[split] + width), np.tile(errors[split], 2)
