@@ -9,7 +9,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from ..arrays import Array
 from ..exact.link_weight import stretch_distribution
-from ..models.joints import FreelyJointed
+from ..models.joints import FreelyJointed, RotationalIsomeric
 from ..models.links import Extensible
 from . import revivals
 from .axial import Axial
@@ -107,7 +107,10 @@ def _on_contour(problem: Problem, contour: Contour, gamma: Array, wanted: list[i
 def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progress: Callable[[int], None]) -> Held:
     """Each distance takes the rung on which its integrand is least."""
     held, distance = Held.unknown(gamma.size), problem.n_links * gamma
-    forces = guide_for(problem).force(_rungs(nodes))
+    forces, most = guide_for(problem).force(_rungs(nodes)), _CONTOUR_WORK
+    if isinstance(problem.joint, RotationalIsomeric):
+        # Their peaks make the first two rungs dear, so the first does for both, and takes the work of both.
+        forces, most = np.append(0, forces[2:]), 2 * most
     log_z = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)(forces)
     changes = np.concatenate([[0], np.diff(log_z) / np.diff(forces), [math.inf]])
     rungs = np.searchsorted(changes, distance, side="right") - 1
@@ -115,7 +118,7 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
     for done, rung in enumerate(needed):
         if (work := work - _SETUP_WORK) < 0:
             break
-        eta, allowed = float(forces[rung]), min(_CONTOUR_WORK, work / math.sqrt(needed.size - done))
+        eta, allowed = float(forces[rung]), min(most, work / math.sqrt(needed.size - done))
         low, high = _window(problem, eta)[:2]
         rows, budget = np.flatnonzero((rungs == rung) & (distance > low) & (distance < high)), Budget(allowed)
         contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
