@@ -13,7 +13,7 @@ from .problem import Held
 from .sums import Line, invert
 
 # Values of k come in blocks, each of which extends their range by this factor. The work goes as up to its fourth power.
-_FIRST_BLOCK, _GROWTH = 32, 1.25
+_FIRST_BLOCK, _GROWTH = 24, 1.25
 _MOST_WAVES = 12_000
 TAIL = 36.0  # the step in k adds images of the distribution, which are kept below exp(−this) of it
 CALL_WORK = 16e9  # about the nanoseconds that all the contours of one call may take

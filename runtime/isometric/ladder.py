@@ -16,7 +16,7 @@ from .axial import Axial
 from .conformers import Conformers, listed
 from .contour import CALL_WORK, TAIL, Budget, Contour, Transform
 from .free_joints import FreeJoints
-from .guide import Nodes, guide_for
+from .guide import STEP, Nodes, guide_for
 from .problem import Held, Problem
 from .sums import Line
 from .torsional import Torsional
@@ -26,8 +26,7 @@ _SPACING = 4.0
 _MOST_SPACING = 1.2  # on the guide's lattice: a contour at too low a force needs many more values of k
 _DIP = 4.0  # over a link's length: |Z| dips as sin(kλ) does, and this is more than one such dip
 _WIDTHS = math.sqrt(2 * TAIL)
-_CONTOUR_WORK = CALL_WORK / 4
-_SETUP_WORK = 5e6  # of a rung's bounds
+_MOST_RUNGS = 250  # in one call; the bounds of each take milliseconds
 
 
 def _transform(problem: Problem, eta: float) -> Transform:
@@ -37,16 +36,6 @@ def _transform(problem: Problem, eta: float) -> Transform:
     if listed(problem):
         return Conformers(problem, eta)
     return (Torsional if joint.has_torsion and problem.n_links > 2 else Axial)(problem, eta)
-
-
-def _rungs(nodes: Nodes) -> Array:
-    """Their positions on the guide's lattice."""
-    spread = np.sqrt(nodes.variance)
-    steps = np.maximum(
-        np.diff(nodes.eta) * (spread[1:] + spread[:-1]) / (2 * _SPACING), nodes.positions[1] / _MOST_SPACING
-    )
-    height = np.append(0, np.cumsum(steps))
-    return np.interp(np.arange(height[-1]), height, nodes.positions)
 
 
 def _farthest(problem: Problem, eta: float, log_z: float) -> float:
@@ -104,26 +93,35 @@ def _on_contour(problem: Problem, contour: Contour, gamma: Array, wanted: list[i
     return held
 
 
+def _forces(problem: Problem, nodes: Nodes) -> Array:
+    """Of the rungs."""
+    spread = np.sqrt(nodes.variance)
+    widths = np.diff(nodes.eta) * (spread[1:] + spread[:-1]) / 2
+    height = np.append(0, np.cumsum(np.maximum(widths / _SPACING, STEP / _MOST_SPACING)))
+    forces = guide_for(problem).force(np.interp(np.arange(height[-1]), height, nodes.positions))
+    # The peaks of isomers make the first two rungs dear, so the first does for both.
+    return np.append(0, forces[2:]) if isinstance(problem.joint, RotationalIsomeric) else forces
+
+
 def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progress: Callable[[int], None]) -> Held:
     """Each distance takes the rung on which its integrand is least."""
-    held, distance = Held.unknown(gamma.size), problem.n_links * gamma
-    forces, most = guide_for(problem).force(_rungs(nodes)), _CONTOUR_WORK
-    if isinstance(problem.joint, RotationalIsomeric):
-        # Their peaks make the first two rungs dear, so the first does for both, and takes the work of both.
-        forces, most = np.append(0, forces[2:]), 2 * most
+    held, distance, forces = Held.unknown(gamma.size), problem.n_links * gamma, _forces(problem, nodes)
     log_z = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)(forces)
     changes = np.concatenate([[0], np.diff(log_z) / np.diff(forces), [math.inf]])
     rungs = np.searchsorted(changes, distance, side="right") - 1
-    needed, work = np.unique(rungs)[::-1], CALL_WORK  # the taut rungs are the cheap ones, and leave work for the rest
-    for done, rung in enumerate(needed):
-        if (work := work - _SETUP_WORK) < 0:
-            break
-        eta, allowed = float(forces[rung]), min(most, work / math.sqrt(needed.size - done))
-        low, high = _window(problem, eta)[:2]
-        rows, budget = np.flatnonzero((rungs == rung) & (distance > low) & (distance < high)), Budget(allowed)
-        contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
-        found = _on_contour(problem, contour, gamma[rows], wanted, budget)
-        held.improve(rows, found, wanted)
-        work -= allowed - budget.left
-        progress(rows.size)
+    budgets = {rung: Budget(0) for rung in np.unique(rungs)[:_MOST_RUNGS]}
+    most, left = CALL_WORK / (2 if isinstance(problem.joint, RotationalIsomeric) else 4), CALL_WORK
+    # Every rung first has an equal part of the work, which is enough for most. What is left goes to the lowest first.
+    for allowance in (min(most / 4, CALL_WORK / 4 / len(budgets)), most):
+        for rung, budget in budgets.items():
+            eta = float(forces[rung])
+            low, high = _window(problem, eta)[:2]
+            short = held.worst(wanted) > problem.tolerance(np.array([eta]))
+            if (rows := np.flatnonzero(short & (rungs == rung) & (distance > low) & (distance < high))).size:
+                budget.left = given = min(allowance, left)
+                contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
+                held.improve(rows, _on_contour(problem, contour, gamma[rows], wanted, budget), wanted)
+                left -= given - budget.left
+                done = (held.worst(wanted)[rows] <= problem.tolerance(np.array([eta]))) | (allowance == most)
+                progress(int(done.sum()))
     return held

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 from scipy.special import spherical_jn
 
 from polystretch.generated import inversion
@@ -18,7 +19,6 @@ from polystretch.generated import inversion
 from ..arrays import Array
 from ..curves.solved import exact_response
 from ..exact.problem import chunks
-from ..numerics import chebyshev
 from . import revivals
 from .guide import STEP, Nodes, guide_for
 from .problem import DENSITY, FULL_DENSITY, Held, Problem
@@ -85,17 +85,21 @@ def _panel(problem: Problem, index: int, step: float) -> _Panel:
     below, middle, above = guide_for(problem).force(step * (index + np.array([-1, 0, 1])))
     half = 0.55 * (above - below)  # so that the forces which it serves lie in its middle half
     # Spare digits are taken where they are cheap, since the continuation uses some up.
-    target = max(problem.tolerance(np.array([middle + half]))[0] / (10 if problem.joint.has_torsion else 100), 1e-12)
+    target = max(problem.tolerance(np.array([below]))[0] / (10 if problem.joint.has_torsion else 100), 1e-12)
     # Z has no zeros nearer than the imaginary axis, so each term is about a quarter of the last.
-    points, transform = chebyshev.transform(2 * math.ceil(3 - math.log(target, 16)))
-    eta = np.append(middle + half * points, middle)
+    # Each force gives two terms, from its extension and its compliance. The middle one gives the constant too.
+    points = chebpts1(math.ceil(3 - math.log(target, 16)) | 1)
+    eta, degree = middle + half * points, 2 * points.size - 1
     values, errors = exact_response(problem.joint, problem.link, problem.n_links, target).direct(np.abs(eta))
-    series = (np.sign(eta) * values[1, 0])[:-1] @ transform
+    matrix = np.vstack([chebvander(points, degree), chebvander(points, degree - 1) @ chebder(np.eye(degree + 1))])
+    series = np.linalg.solve(matrix, np.append(np.sign(eta) * values[1, 0], half * values[2, 0]))
     series[::2] *= index > 0  # γ is odd
     noise = np.abs(series[-3:]).max()
     count = min(max(np.flatnonzero(np.abs(series) > 3 * noise), default=0) + 2, series.size - 2)
     domain = [middle - half, middle + half]
-    fits = (Chebyshev(series[:n], domain).integ(k=values[0, 0, -1], lbnd=middle) for n in (count, count + 2))
+    fits = (
+        Chebyshev(series[:n], domain).integ(k=values[0, 0, points.size // 2], lbnd=middle) for n in (count, count + 2)
+    )
     log_z, longer = fits
     return _Panel(log_z, longer, errors.max(), noise < max(errors.max(), target / 100) * np.abs(series).max())
 
@@ -143,7 +147,7 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
             except ValueError:  # the panel reaches past the solver's greatest force, and a narrower one may not
                 continue
             held.improve(rows, _on_panel(problem, panel, gamma[rows]), wanted)
-            middle = np.array([panel.log_z.domain.mean()])
+            middle = guide.force(np.array([step * index]))
             pending[rows] = (held.worst(wanted)[rows] > problem.tolerance(middle)) & (not panel.converged)
             # The guide's straight lines are rough where the curve turns sharply, and the panel knows better.
             grid = step * (index + np.linspace(-1, 1, 33))

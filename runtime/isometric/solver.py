@@ -18,6 +18,7 @@ from .conformers import listed
 from .guide import guide_for
 from .problem import DENSITY, Held, Problem
 
+_CLOSE = 1e3  # times the tolerance
 _UNDERFLOW = -800.0  # ln of a chance whose density is 0 in floating point, however narrow the distribution
 # With torsions, a panel of real forces costs more than a contour does on so few links, as long as a link along the
 # force gains less than this in ln Z over one in a zigzag. Past the greater count, no contour is within the work.
@@ -57,7 +58,9 @@ def _inverted(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, 
             show(min(done, gamma.size), gamma.size)
 
         for method, suits in _methods(problem, eta, gamma):
-            if (rows := np.flatnonzero(suits & (held.worst(wanted) > tolerance))).size:
+            # A second method is seldom better than a first that came close, and may be dear.
+            close = _CLOSE if method is saddle else 1
+            if (rows := np.flatnonzero(suits & (held.worst(wanted) > close * tolerance))).size:
                 held.improve(rows, method.solve(problem, nodes, gamma[rows], wanted, progress), wanted)
     return held, tolerance
 
