@@ -89,6 +89,8 @@ def _square(matrix: Array, ratio: np.ndarray, end: Array, n_links: int) -> np.nd
 class Axial:
     """A `contour.Transform`."""
 
+    first_goal = 0.0
+
     def __init__(self, problem: Problem, eta: float) -> None:
         self._problem, self._eta = problem, eta
         self._weights = exact_weights(problem.link, np.array([eta]), 0)

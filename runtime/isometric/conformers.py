@@ -93,6 +93,8 @@ def listed(problem: Problem) -> Conformations | None:
 class Conformers:
     """A `contour.Transform`. Each block of k is asked for its levels in order, and the block from k = 0 first."""
 
+    first_goal = 1e-4
+
     def __init__(self, problem: Problem, eta: float) -> None:
         shapes = listed(problem)
         assert shapes and isinstance(problem.link, Extensible)

@@ -25,7 +25,13 @@ _PATIENCE = 2  # levels that do not halve a block's error, once that is within a
 
 
 class Transform(Protocol):
-    """Z along one contour, at any level of resolution."""
+    """Z along one contour, at any level of resolution.
+
+    Where the work may run out, a loose `first_goal` keeps the first blocks from taking what the later ones need.
+    """
+
+    @property
+    def first_goal(self) -> float: ...
 
     def first_level(self, k: Array, last: int) -> int:
         """The coarsest that is worth trying, where the block before these wavenumbers took the `last`."""
@@ -44,6 +50,7 @@ class _Block:
     z: np.ndarray
     gap: np.ndarray
     level: int
+    size: float  # of the gap, as a share of the whole integral
 
 
 @dataclass
@@ -101,11 +108,25 @@ class Contour:
             at_rounding = size < 1e3 * _ROUNDING * line.n_links * (np.abs(fine) @ weights + 1e-3)
             wasted = wasted + 1 if at_rounding and size > least / 2 else 0
             if size < least:
-                best, least = _Block(fine, fine - coarse, level), size
+                best, least = _Block(fine, fine - coarse, level, size), size
             level += 1
         if best is None:
             raise TooFine
         return best
+
+    def _blocks(self, known: list[_Block], count: int, goal: float, budget: Budget) -> list[_Block]:
+        """As many as the work allows. A block that cannot be refined stays as it is `known`."""
+        blocks: list[_Block] = []
+        for block in range(count):
+            old = known[block] if block < len(known) else None
+            if old and old.size <= goal:
+                blocks.append(old)
+                continue
+            try:
+                blocks.append(self._block(block, old.level if old else blocks[-1].level if blocks else 0, goal, budget))
+            except TooFine:
+                break
+        return blocks
 
     def solve(
         self, distance: Array, wanted: list[int], tolerance: float, budget: Budget, reach: float
@@ -115,13 +136,11 @@ class Contour:
         While work is left, no sum stops short of the wavenumber `reach`. With the results comes where each did stop.
         """
         line, held, stopped = self.line, Held.unknown(distance.size), np.zeros(distance.size)
-        pending, goal, count = np.arange(distance.size), tolerance / _TIGHTENING, 1
+        pending, goal, count = np.arange(distance.size), max(tolerance / _TIGHTENING, self._transform.first_goal), 1
         blocks: list[_Block] = []
         while pending.size:
-            try:
-                for block in range(len(blocks), count):
-                    blocks.append(self._block(block, blocks[-1].level if blocks else 0, goal, budget))
-            except TooFine:
+            before, blocks = blocks, self._blocks(blocks, count, goal, budget)
+            if len(blocks) < count and [each.level for each in blocks] == [each.level for each in before]:
                 break
             z, gap = np.concatenate([each.z for each in blocks]), np.concatenate([each.gap for each in blocks])
             if not abs(np.log(np.abs(z[0]))) < 1 + 0.01 * abs(line.log_z):
@@ -137,7 +156,6 @@ class Contour:
             causes[2] *= _NEAR_ROUNDING
             extend = short & (causes.argmax(axis=0) == 0) | (line.step * z.size < reach)
             refine = short & (causes.argmax(axis=0) == 1) & (goal > _ROUNDING / _TIGHTENING)
-            count, pending = count + int(extend.any()), pending[extend | refine]
-            if refine.any():
-                blocks, goal = [], goal / _TIGHTENING
+            count, pending = len(blocks) + int(extend.any()), pending[extend | refine]
+            goal /= _TIGHTENING if refine.any() else 1
         return held, stopped

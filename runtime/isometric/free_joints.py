@@ -14,6 +14,8 @@ _LEVELS, _FINER = 4, 1.3  # the rule follows the wave from the start, so a finer
 class FreeJoints:
     """A `contour.Transform`."""
 
+    first_goal = 0.0
+
     def __init__(self, link: Extensible, n_links: int, eta: float) -> None:
         self._link, self._n_links, self._eta = link, n_links, eta
 

@@ -66,6 +66,7 @@ class _Transform:
 
     rod: _Rod
     eta: float
+    first_goal = 0.0
 
     def first_level(self, k: Array, last: int) -> int:
         return 0

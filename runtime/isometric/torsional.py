@@ -155,6 +155,8 @@ class March:
 class Torsional:
     """A `contour.Transform`."""
 
+    first_goal = 1e-4
+
     def __init__(self, problem: Problem, eta: float) -> None:
         self._problem, self._eta, self._torsions = problem, eta, _torsions(problem.joint)
         load = float(exact_weights(problem.link, np.array([eta]), 0).force[0])
