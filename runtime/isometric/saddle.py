@@ -23,8 +23,8 @@ from . import revivals
 from .guide import STEP, Nodes, guide_for
 from .problem import DENSITY, FULL_DENSITY, Held, Problem
 
-# Values of k, in widths of the bell. The step repeats the chain's distribution every 14 of its own widths, and 128
-# rigid links, whose bell has the heaviest tails that are taken on trust, are below rounding at the last.
+# Values of k, in widths of the bell. The step repeats the chain's distribution every 14 of its own widths, and 80
+# rigid links, whose bell has the heaviest tails that are taken on trust, are at rounding by the last.
 _STEP = 0.45
 _WAVES = _STEP * np.arange(26)
 _WEIGHTS = np.where(_WAVES > 0, 2 * _STEP, _STEP)

@@ -15,7 +15,7 @@ from ..arrays import Array
 from . import saddle
 from .problem import Held
 
-_MOST_PIECEWISE = 128  # links; a piece takes N² products of long integers, and its least coefficient is 1e-250
+_MOST_PIECEWISE = 80  # links; a piece takes N² products of long integers
 _BLOCK = 8192  # points whose powers stay in the cache
 
 

@@ -36,7 +36,7 @@ def treloar(n_links, gamma):
         return [float(-mp.log(p) / n_links), float(slope / q + 1 / distance), float(tangent)]
 
 
-@pytest.mark.parametrize("n_links", [2, 3, 4, 5, 6, 7, 25, 64, 127, 128, 129, 400])
+@pytest.mark.parametrize("n_links", [2, 3, 4, 5, 6, 7, 25, 64, 79, 80, 81, 400])
 def test_rigid_free_joints_keep_their_digits_from_the_origin_to_full_extension(n_links):
     gamma = [1e-12, 1e-5, *np.random.default_rng(n_links).random(12), 0.04, 0.06, 0.999, 1 - 1e-12]
     expected = np.transpose([treloar(n_links, at) for at in gamma])
