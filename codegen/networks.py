@@ -1,6 +1,7 @@
 """A network's formulas, as a module for the runtime and as an Abaqus UHYPER."""
 
 import ast
+from dataclasses import replace
 
 import sympy as sp
 
@@ -12,6 +13,7 @@ from .formulas import Formula, formulas_module
 from .printing import PORTABLE, Printer
 from .program import Program
 
+_UHYPER = "An eight-chain network for Abaqus: a module with its chain's curve, and then the subroutine UHYPER."
 _LINKS = sp.Symbol("n_links", positive=True)
 
 
@@ -49,7 +51,7 @@ def network_formulas() -> str:
 
 def uhyper_source(program: Program, name: str, fixed: bool, links: float, rest: float) -> str:
     """A module with the chain's curve, and the subroutine that Abaqus calls."""
-    printer = Fortran(program, f"{name}_chain", fixed)
+    printer = Fortran(replace(program, title=_UHYPER), f"{name}_chain", fixed)
     values = network.by_invariants() | {"gamma": network.extension}
     texts = {key: Printer(PORTABLE).doprint(value.subs(n_links, _LINKS)) for key, value in values.items()}
     formulas = {key: printer.text(ast.parse(text, mode="eval").body) for key, text in texts.items()}

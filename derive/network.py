@@ -67,10 +67,13 @@ def elasticity(weight: sp.Expr, curvature: sp.Expr, mean: sp.Matrix) -> list[sp.
 @cache
 def by_invariants() -> dict[str, sp.Expr]:
     """The eight-chain energy in Ī₁ = tr F̄ᵀF̄ and J, as a UHYPER reports it, with a quadratic energy of volume."""
-    first, modulus, bulk = sp.symbols("bi1 modulus bulk", positive=True)
+    first, modulus, bulk, gamma = sp.symbols("bi1 modulus bulk gamma", positive=True)
     isochoric = squared_stretch_of(EIGHT_CHAIN).subs(volume, 1)
     share = sp.cancel(isochoric / (deformation.T * deformation).trace())
     of_volume = bulk * (volume - 1) ** 2 / 2
     values = {"squared_stretch": share * first}
-    values |= {f"shape{n}": modulus * share**n * each for n, each in enumerate(chain_energy())}
-    return values | {f"volume{n}": of_volume.diff(volume, n) for n in range(3)}
+    in_gamma = {squared_stretch: (gamma / rest) ** 2}
+    values |= {
+        f"shape{n}": sp.factor(modulus * share**n * each.subs(in_gamma)) for n, each in enumerate(chain_energy())
+    }
+    return values | {f"volume{n}": sp.factor(of_volume.diff(volume, n)) for n in range(3)}

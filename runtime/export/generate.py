@@ -18,6 +18,7 @@ from ..networks.network import Network
 from ..progress import working
 
 _FIXED_FORM = (".f", ".for", ".ftn")
+_NEAR_C = (".h", ".hpp", ".cpp", ".cc", ".cxx")
 _LANGUAGES = {".c": "c"} | dict.fromkeys((".f90", ".f95", ".f03", ".f08", *_FIXED_FORM), "fortran")
 
 
@@ -62,8 +63,13 @@ def generate(
     from .uhyper import uhyper
 
     target = Path(path)
+    if backend is None and target.suffix.lower() in _NEAR_C:
+        raise ValueError(f"name the source file {target.with_suffix('.c').name}; its header serves C++ too")
     if isinstance(reference, Network):
-        backend, beyond = backend or "fortran", beyond or reference.beyond
+        backend, beyond = (
+            backend or {".c": "c", ".py": "numpy"}.get(target.suffix, "fortran"),
+            beyond or reference.beyond,
+        )
         max_force = reference.max_force if max_force is None else max_force
     backend = _LANGUAGES.get(target.suffix.lower(), "numpy") if backend is None else backend
     beyond = checked_beyond(backend, beyond)

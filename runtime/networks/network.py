@@ -65,12 +65,15 @@ class Network:
 
     @cached_property
     def _strand(self) -> Strand:
-        strand = Strand(self.chain, ceiling(self.chain, self.rest_extension, self.max_force, self.beyond))
-        strand.reach(self.rest_extension)
-        if self.rest_extension >= strand.span[1]:
+        rest = self.rest_extension
+        if rest > (1 - 1e-9) * at_fixed_force(self.chain)._greatest_extension():
+            raise ValueError("these chains are taut at rest, so the network cannot deform; give them more links")
+        strand = Strand(self.chain, ceiling(self.chain, rest, self.max_force, self.beyond))
+        strand.reach(rest)
+        if rest >= strand.span[1]:
             raise ValueError(
-                f"the chains would rest at the extension {self.rest_extension:.6g}, but their range ends at "
-                f"{strand.span[1]:.6g}; give them more links, or the network a greater max_force"
+                f"the chains would rest at the extension {rest:.6g}, but their range ends at {strand.span[1]:.6g}; "
+                "give them more links, or the network a greater max_force"
             )
         return strand
 
@@ -84,15 +87,18 @@ class Network:
     def _deformed(self, entries: Array) -> tuple[EightChain | Full, Any]:
         """The rule for these points, and which of them are out of range."""
         volume = formulas.volume(*entries)
-        inverted = volume <= 0
+        inverted = (volume <= 0) | (volume == np.inf)
         if inverted.any() and self.beyond in (None, "raise"):
-            raise ValueError(f"F must have a positive determinant, not {volume[inverted][0]:.6g}")
+            raise ValueError(f"F must have a positive determinant that is finite, not {volume[inverted][0]:.6g}")
         rule = RULES[self.rule](entries, np.where(inverted, np.nan, volume))
         least, greatest = (formulas.extension(self.rest_extension, each) for each in (rule.least, rule.greatest))
         self._strand.reach(np.fmax.reduce(greatest, initial=0))
         return rule, (greatest > self._strand.span[1]) | (least < self._strand.span[0])
 
     def _entries(self, deformation: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        if self.beyond in ("nan", "extend") and getattr(deformation, "dtype", None) == np.float64:
+            overflowed = np.isinf(np.asarray(deformation))  # such a point is out of range, like any other
+            deformation = np.ma.masked_where(overflowed, deformation) if overflowed.any() else deformation
         matrices = real_array(deformation, "the deformation gradient F")
         if matrices.shape[-2:] != (3, 3):
             raise ValueError(f"F must have the shape (..., 3, 3), not {matrices.shape}")
@@ -117,12 +123,16 @@ class Network:
         if worst > 100 * TOLERANCE:
             warn(f"so near to full extension, the average over directions has a relative error of about {worst:.0e}")
         axes = range(2 * order)
-        return np.moveaxis(out.reshape((3, 3) * order + shape), axes, [n - 2 * order for n in axes])[()]
+        values = np.moveaxis(out.reshape((3, 3) * order + shape), axes, [n - 2 * order for n in axes])
+        if isinstance(deformation, np.ma.MaskedArray):
+            masked = np.ma.getmaskarray(deformation).any(axis=(-2, -1)).reshape(shape + (1, 1) * order)
+            return np.ma.masked_array(values, np.broadcast_to(masked, values.shape).copy())[()]
+        return values[()]
 
     def energy(self, F: ArrayLike) -> Values:
         """W, for deformation gradients F[..., 3, 3]. It is zero at rest."""
         values = self._derivative(0, F)
-        return values if values.ndim else float(values)
+        return float(values) if isinstance(values, float) else values
 
     def stress(self, F: ArrayLike) -> Array:
         """The first Piola–Kirchhoff stress P[..., i, J] = ∂W/∂F[i, J]."""
@@ -136,7 +146,8 @@ class Network:
         """Where the values are the chains' own. With beyond="extend", ask this of a converged solution."""
         entries, shape = self._entries(F)
         with np.errstate(all="ignore"):
-            upright = formulas.volume(*entries) > 0
+            volume = formulas.volume(*entries)
+            upright = (volume > 0) & (volume < np.inf)
             inside = ~self._deformed(np.where(upright, entries, np.nan))[1] & upright
         return inside.reshape(shape)[()]
 

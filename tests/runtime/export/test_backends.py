@@ -132,6 +132,11 @@ def test_the_extension_beyond_the_range_is_smooth_convex_and_its_own_transform(p
         assert difference == pytest.approx(value[slope](gamma), rel=1e-5)
 
 
+def test_a_search_among_narrow_panels_stays_in_its_table(tmp_path):
+    module = generated(RIGID, tmp_path, "numpy", beyond="extend", max_force=1e6)
+    assert module.force([1 - 2e-6, 1e305, -math.inf]) == pytest.approx([5e5, math.inf, -math.inf], rel=1e-9)
+
+
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_python_modules_raise_by_default(backend, tmp_path):
     module = generated(RIGID, tmp_path, backend)
@@ -202,6 +207,7 @@ def test_a_files_name_and_a_users_words_cannot_break_the_code(name, tmp_path):
         (RIGID, "m.py", {"backend": "rust"}, "backend must be"),
         (RIGID, "m.py", {"order": 2}, "takes no order"),
         (RIGID, "m.h", {"backend": "c"}, "name the source"),
+        (RIGID, "m.cpp", {}, "name the source"),
         (RIGID, "force.f90", {}, "cannot be called force"),
         (FJC, "m.py", {"link": ps.Rigid()}, "give a Chain"),
     ],

@@ -118,6 +118,12 @@ def test_a_point_out_of_range_raises_is_nan_or_is_extended(rule):
             ps.Network(RIGID, rule).stress(point)
     marked, extended = (ps.Network(RIGID, rule, beyond) for beyond in ("nan", "extend"))
     assert np.isnan(marked.elasticity(points)).reshape(3, -1).all(axis=1).tolist() == [False, True, True]
+    assert np.isnan(marked.energy(np.array([np.eye(3), np.full((3, 3), np.inf), 1e120 * np.eye(3)]))).tolist() == [
+        0,
+        1,
+        1,
+    ]
+    assert marked.energy(np.ma.masked_greater(points, 4)).mask.tolist() == [False, True, False]
     assert extended.stress(points)[0] == pytest.approx(marked.stress(points)[0], rel=1e-9)
     assert np.isfinite(extended.stress(points)[1]).all() and extended.in_range(points).tolist() == [True, False, False]
 
@@ -130,6 +136,8 @@ def test_a_point_out_of_range_raises_is_nan_or_is_extended(rule):
         (lambda: ps.Network(RIGID, "three"), "rule must be"),
         (lambda: ps.Network(RIGID, beyond="clip"), "beyond must be"),
         (lambda: ps.Network(ps.Chain(FJC, n_links=1)).uniaxial(1), "more links"),
+        (lambda: ps.Network(ps.Chain(FRC, n_links=2), beyond="extend").uniaxial(1), "taut at rest"),
+        (lambda: ps.generate(NETWORKS[0], "never.c"), "in Fortran"),
         (lambda: NETWORKS[0].stress(np.eye(2)), "shape"),
         (lambda: NETWORKS[0].uniaxial(0), "positive"),
         (lambda: ps.generate(NETWORKS[1], "never.f90"), "not the full one"),
