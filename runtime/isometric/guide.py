@@ -2,6 +2,7 @@
 
 import math
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -16,6 +17,7 @@ from .problem import Problem
 STEP = 0.4  # of the lattice, in asinh(η / scale): at high force, a factor of 1.5
 _TOLERANCE = 1e-4
 _BATCH = 4  # forces that are solved together; with torsions, one force too many would cost more than that saves
+_MOST_GAIN = 1000.0  # in ln Z, of a link along the force over one in a zigzag; one force then takes about a second
 _MOST_NODES = 100  # reaches 1e17 times the scale, where γ is at its limit to rounding
 
 
@@ -51,6 +53,8 @@ class Guide:
         self._solve = partial(rough_response, problem) if listed(problem) else response.solve
         self._rows, self._ended, self._lock = np.empty((5, 0)), False, threading.Lock()
         self._batch = 1 if problem.joint.has_torsion else _BATCH
+        half = min(problem.joint.fixed_angle or 0, math.pi / 2) / 2
+        self._gain = 0.0 if listed(problem) else (1 / math.cos(half) - 1) / problem.n_links
         # A link with an endless range and a greatest force has no Z beyond that force.
         self._ceiling = link.max_force if problem.stretch_range[1] == math.inf else math.inf
         self._add(np.zeros(1))
@@ -71,13 +75,15 @@ class Guide:
 
     def _grow(self) -> None:
         eta = self.force(STEP * (self._rows.shape[1] + np.arange(self._batch, dtype=float)))
-        try:
-            self._add(eta)
-        except ValueError:  # one of them is beyond the solver
+        if eta[-1] * self._rows[2, -1] * self._gain < _MOST_GAIN / 10:
+            with suppress(ValueError):  # one of them is beyond the solver
+                return self._add(eta)
+        for force in eta:
+            self._ended |= force * self._rows[2, -1] * self._gain > _MOST_GAIN
+            if self._ended:
+                return
             try:
-                for force in eta:
-                    if not self._ended:
-                        self._add(np.array([force]))
+                self._add(np.array([force]))
             except ValueError:
                 self._ended = True
 

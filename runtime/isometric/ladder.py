@@ -109,15 +109,17 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
     log_z = CubicHermiteSpline(nodes.eta, nodes.log_z, nodes.mean)(forces)
     changes = np.concatenate([[0], np.diff(log_z) / np.diff(forces), [math.inf]])
     rungs = np.searchsorted(changes, distance, side="right") - 1
-    budgets = {rung: Budget(0) for rung in np.unique(rungs)[:_MOST_RUNGS]}
+    # Past the guide's end, the last rung cancels entirely.
+    reached = distance < nodes.mean[-1] + _WIDTHS * math.sqrt(nodes.variance[-1])
+    budgets = {rung: Budget(0) for rung in np.unique(rungs[reached])[:_MOST_RUNGS]}
     most, left = CALL_WORK / (2 if isinstance(problem.joint, RotationalIsomeric) else 4), CALL_WORK
     # Every rung first has an equal part of the work, which is enough for most. What is left goes to the lowest first.
-    for allowance in (min(most / 4, CALL_WORK / 4 / len(budgets)), most):
+    for allowance in (min(most / 4, CALL_WORK / 4 / max(len(budgets), 1)), most):
         for rung, budget in budgets.items():
             eta = float(forces[rung])
             low, high = _window(problem, eta)[:2]
             short = held.worst(wanted) > problem.tolerance(np.array([eta]))
-            if (rows := np.flatnonzero(short & (rungs == rung) & (distance > low) & (distance < high))).size:
+            if (rows := np.flatnonzero(short & reached & (rungs == rung) & (distance > low) & (distance < high))).size:
                 budget.left = given = min(allowance, left)
                 contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
                 held.improve(rows, _on_contour(problem, contour, gamma[rows], wanted, budget), wanted)

@@ -21,7 +21,7 @@ from .problem import Held, Problem
 from .sums import Line
 from .waves import link_waves, link_work
 
-_MOST_FORCE = 4.0**20
+_MOST_FORCE = 256.0  # times the stiffness, or times itself for a soft link
 _SERVED = 2.0  # widths of the distribution beyond its mean that a contour serves
 _PROBES = math.sqrt(2 * TAIL) * 2.0 ** np.arange(-5, 2)  # forces for Chernoff's bounds, in inverse widths
 
@@ -32,17 +32,28 @@ class _Rod:
     along: int
     against: int
 
+    @property
+    def ceiling(self) -> float:
+        """The force at which w diverges."""
+        return self.link.max_force if self.link.stretch_limit == math.inf else math.inf
+
     def cumulants(self, eta: Array) -> Array:
         """ln M, and the mean and variance of T."""
-        table = link_table(self.link, float(np.abs(eta).max()))
+        # Forces share tables: up to a power of 4, or up to a power of 4 short of the force at which w diverges.
+        force = max(float(np.abs(eta).max()), 1.0)
+        shared = 4.0 ** math.ceil(math.log(force, 4))
+        if self.ceiling < math.inf:
+            gap = self.ceiling - np.abs(eta).max()
+            shared = min(shared, self.ceiling * (1 - 4.0 ** math.floor(math.log(gap / self.ceiling, 4) - 1e-9)))
+        table = link_table(self.link, shared)
         forward, backward = (table(x) + np.array([x, np.ones(x.size), 0 * x]) for x in (eta, -eta))
         return self.along * forward + self.against * backward * np.array([[1], [-1], [1]])
 
     def roots(self, length: Array) -> Array:
         """The forces at which these are the mean lengths, or NaN."""
-        ceiling = self.link.max_force * (1 - 1e-6) if self.link.stretch_limit == math.inf else _MOST_FORCE
+        ceiling = min(self.ceiling * (1 - 1e-3), _MOST_FORCE * max(self.link.stiffness, _MOST_FORCE))
         reach = min(4.0, ceiling)
-        while reach < min(ceiling, _MOST_FORCE):
+        while reach < ceiling:
             try:
                 low, high = self.cumulants(np.array([-reach, reach]))[1]
                 if low <= length.min() and length.max() <= high:
@@ -84,7 +95,7 @@ class _Transform:
 
 def _contour(rod: _Rod, eta: float) -> tuple[Contour, float]:
     """Near this force but clear of the pole at 0, and the greatest length that it serves."""
-    ceiling = rod.link.max_force if rod.link.stretch_limit == math.inf else math.inf
+    ceiling = rod.ceiling
     width = math.sqrt(rod.cumulants(np.array([eta]))[2, 0])
     served = rod.cumulants(np.array([eta]))[1, 0] + _SERVED * width
     eta = math.copysign(max(abs(eta), min(0.5 / width, ceiling / 2)), eta)

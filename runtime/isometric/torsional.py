@@ -179,7 +179,7 @@ class Torsional:
         (size, orders, columns), n_links = self._shape(level), self._problem.n_links
         steps = n_links - 2 if self._torsions.joins is None else n_links / 2 - 0.5
         step = 1e5 + k.size * orders * columns * size * (6 + 0.04 * (2 * size + orders))
-        return steps * step + link_work(self._problem.link, self._eta, k, size)
+        return 10 * size**3 + steps * step + link_work(self._problem.link, self._eta, k, size)
 
     def log_z(self, k: Array, level: int) -> np.ndarray:
         (size, orders, columns), joint, n_links = self._shape(level), self._problem.joint, self._problem.n_links
