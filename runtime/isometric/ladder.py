@@ -11,13 +11,13 @@ from ..arrays import Array
 from ..exact.link_weight import stretch_distribution
 from ..models.joints import FreelyJointed, RotationalIsomeric
 from ..models.links import Extensible
-from . import revivals
 from .axial import Axial
 from .conformers import Conformers, listed
 from .contour import CALL_WORK, TAIL, Budget, Contour, Transform
 from .free_joints import FreeJoints
 from .guide import STEP, Nodes, guide_for
 from .problem import Held, Problem
+from .revivals import solve_past
 from .sums import Line
 from .torsional import Torsional
 
@@ -78,21 +78,6 @@ def _contour(problem: Problem, eta: float, nearest: float, farthest: float) -> C
     return Contour(_transform(problem, eta), Line(eta, step, log_z, variance, problem.n_links, dip))
 
 
-def _on_contour(problem: Problem, contour: Contour, gamma: Array, wanted: list[int], budget: Budget) -> Held:
-    """First as if there were no ripple, and then, wherever that would spoil the result, past it."""
-    line, distance = contour.line, problem.n_links * gamma
-    tolerance = problem.tolerance(np.array([line.eta]))[0]
-    reach, ripple = revivals.ripple(problem, np.full(gamma.size, line.eta), gamma)
-    held, rows = Held.unknown(gamma.size), np.arange(gamma.size)
-    for least in (0.0, reach):
-        found, stopped = contour.solve(distance[rows], wanted, tolerance, budget, least)
-        missed = ripple[rows] * (stopped < reach)
-        revivals.add_errors(found, reach, missed, distance[rows], line.variance, line.n_links)
-        held.improve(rows, found, wanted)
-        rows = rows[(missed > 0) & (found.worst(wanted) > tolerance)]
-    return held
-
-
 def _forces(problem: Problem, nodes: Nodes) -> Array:
     """Of the rungs."""
     spread = np.sqrt(nodes.variance)
@@ -122,7 +107,7 @@ def solve(problem: Problem, nodes: Nodes, gamma: Array, wanted: list[int], progr
             if (rows := np.flatnonzero(short & reached & (rungs == rung) & (distance > low) & (distance < high))).size:
                 budget.left = given = min(allowance, left)
                 contour = _contour(problem, eta, max(low, changes[rung]), min(high, changes[rung + 1]))
-                held.improve(rows, _on_contour(problem, contour, gamma[rows], wanted, budget), wanted)
+                held.improve(rows, solve_past(problem, contour, gamma[rows], wanted, budget), wanted)
                 left -= given - budget.left
                 done = (held.worst(wanted)[rows] <= problem.tolerance(np.array([eta]))) | (allowance == most)
                 progress(int(done.sum()))

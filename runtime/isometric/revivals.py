@@ -5,7 +5,7 @@ This estimates that ripple, so that a contour either reaches it or counts it as 
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
@@ -15,16 +15,38 @@ from ..arrays import Array
 from ..exact.torsional.link_operator import ring_tables
 from ..models.joints import Joint, RotationalIsomeric
 from ..models.links import Extensible, Rigid
+from .contour import Budget, Contour
 from .guide import guide_for
 from .problem import Held, Problem
 from .torsional import March
 
-NEGLIGIBLE = 1e-13  # a ripple that leaves even the tangent within any tolerance
-_MARGIN = 1.3  # of the ripple's wavenumber: a contour that goes so far has passed it
+_NEGLIGIBLE = 1e-13  # a ripple that leaves even the tangent within any tolerance
+_MARGIN = 0.3  # of the ripple's wavenumber: a contour that goes so much further has passed it
 _LATTICE_WAVES = np.arange(3, 9.1, 0.4)  # the planes of a lattice of links lie 0.7 to 2 links apart
 _LATTICE_PLANES = 8  # that share a wavenumber, on the diamond lattice
 _SIZES, _LINKS = (32, 48), (24, 48)  # of the marches that measure how fast a chain leaves its lattice
 _SPREADING = 0.03  # the decay for each link that they show on an exact lattice, as the first state spreads
+
+
+@dataclass(frozen=True)
+class Ripple:
+    """`size` is its share of P at each point. The nth overtone is smaller by exp(−`blur` (n² − 1))."""
+
+    wavenumber: float
+    size: Array
+    blur: float = math.inf
+
+    def missed(self, stopped: Array) -> Array:
+        """The first overtone that a sum which stopped at these wavenumbers has not passed."""
+        return np.maximum(np.floor(stopped / self.wavenumber - _MARGIN + 1e-9), 0) + 1
+
+    def errors(self, held: Held, stopped: Array, distance: Array, variance: Array | float, n_links: int) -> Array:
+        """What that overtone adds to the errors of these results."""
+        order = self.missed(stopped)
+        size = np.minimum(self.size * np.where(order > 1, np.exp(-self.blur * (order**2 - 1)), 1), 0.5)
+        k = order * self.wavenumber
+        gaps = size * np.array([np.ones(k.size), k * np.minimum(1, k * distance), n_links * k**2])
+        return Held.within(held.values, gaps, distance, variance, n_links).errors
 
 
 @lru_cache(maxsize=16)
@@ -40,47 +62,59 @@ def _lattice_loss(joint: Joint) -> Array:
     return np.maximum((fine * losses[1] - coarse * losses[0]) / (fine - coarse) - _SPREADING, 0)
 
 
-def _of_isomers(problem: Problem, link: Extensible, eta: Array, gamma: Array) -> tuple[float, Array]:
+def _of_isomers(problem: Problem, link: Extensible, eta: Array, gamma: Array) -> Ripple:
     length = link.rest_stretch or 1.0
     k = _LATTICE_WAVES / length
     blur = k**2 / (6 * link.stiffness) if link.stiffness else (k * np.ptp(link.stretch_range).clip(max=1)) ** 2 / 72
-    if problem.n_links * blur.min() > -math.log(NEGLIGIBLE):
-        return 0.0, np.zeros(gamma.size)
+    if problem.n_links * blur.min() > -math.log(_NEGLIGIBLE):
+        return Ripple(1.0, np.zeros(gamma.size))
     loss = _lattice_loss(problem.joint)
     worst = np.argmin(loss + blur)
     # A taut chain has few turns to lose its lattice by. Directions average the ripple away, unless a force picks one.
     slack = np.maximum(1 - gamma / (length * math.cos(problem.joint.fixed_angle / 2)), 0)  # type: ignore[operator]
     averaged = np.minimum(1, np.maximum(1 / (k[worst] * problem.n_links * gamma + 1e-300), eta / k[worst]))
-    return k[worst], _LATTICE_PLANES * averaged * np.exp(-problem.n_links * (blur[worst] + loss[worst] * slack**2))
+    left = np.exp(-problem.n_links * (blur[worst] + loss[worst] * slack**2))
+    return Ripple(k[worst], _LATTICE_PLANES * averaged * left)  # past it, the lattice's waves leave no dips
 
 
-def _of_wells(problem: Problem, link: Extensible, eta: Array) -> tuple[float, Array]:
+def _of_wells(problem: Problem, link: Extensible, eta: Array) -> Ripple:
     k = 2 * math.pi / np.diff(link.wells).min()
-    ripple = np.full(eta.size, 2 * math.exp(-problem.n_links * k**2 / (6 * (link.stiffness or math.inf))))
-    if ripple[0] < NEGLIGIBLE or problem.joint.fixed_angle in (0, math.pi):
-        return k, ripple
-    # Each of the rigid chain's modes, which number the square of its force times its variance, blurs the ripple too.
-    load = eta * link.wells[0]
-    nodes = guide_for(replace(problem, link=Rigid())).nodes(force=load.max())
-    square = load**2 + nodes.eta[1] ** 2
-    return k, ripple * (1 + k**2 / square) ** (-square * np.interp(load, nodes.eta, nodes.variance) / 2)
+    blur = problem.n_links * k**2 / (6 * (link.stiffness or math.inf))
+    size = np.full(eta.size, 2 * math.exp(-blur))
+    if math.exp(-blur) > _NEGLIGIBLE and problem.joint.fixed_angle not in (0, math.pi):
+        # Each of the rigid chain's modes, which number the square of its force times its variance, blurs it too.
+        load = eta * link.wells[0]
+        nodes = guide_for(replace(problem, link=Rigid())).nodes(force=load.max(initial=0))
+        square = load**2 + nodes.eta[1] ** 2
+        size *= (1 + k**2 / square) ** (-square * np.interp(load, nodes.eta, nodes.variance) / 2)
+    return Ripple(k, size, blur if link.stiffness else math.inf)
 
 
-def ripple(problem: Problem, eta: Array, gamma: Array) -> tuple[float, Array]:
-    """The wavenumber past the ripple, and its size as a share of P where the chain pulls with about these forces."""
-    link, found = problem.link, [(0.0, np.zeros(gamma.size))]
+def ripple_of(problem: Problem, eta: Array, gamma: Array) -> Ripple:
+    """The greatest, where the chain pulls with about these forces."""
+    link, joint, found = problem.link, problem.joint, [Ripple(1.0, np.zeros(gamma.size))]
     if isinstance(link, Extensible) and len(link.wells) > 1:
         found.append(_of_wells(problem, link, eta))
-    if isinstance(link, Extensible) and isinstance(problem.joint, RotationalIsomeric):
+    if isinstance(link, Extensible) and isinstance(joint, RotationalIsomeric) and 0 < joint.angle < math.pi:
         found.append(_of_isomers(problem, link, eta, gamma))
-    wavenumber, size = max(found, key=lambda each: each[1].max(initial=0))
-    return _MARGIN * wavenumber, size
+    return max(found, key=lambda each: each.size.max(initial=0))
 
 
-def add_errors(held: Held, reach: float, size: Array, distance: Array, variance: Array | float, n_links: int) -> None:
-    """Count a ripple that was not summed."""
-    k = reach / _MARGIN
-    gaps = np.minimum(size, 0.5) * np.array(
-        [np.ones(size.size), k * np.minimum(1, k * distance), [n_links * k**2] * size.size]
-    )
-    held.errors[:] += Held.within(held.values, gaps, distance, variance, n_links).errors
+def solve_past(problem: Problem, contour: Contour, gamma: Array, wanted: list[int], budget: Budget) -> Held:
+    """First as if there were no ripple, and then past each of its overtones that would spoil a result."""
+    line, distance = contour.line, problem.n_links * gamma
+    tolerance = problem.tolerance(np.array([abs(line.eta)]))[0]
+    held, rows, reach = Held.unknown(gamma.size), np.arange(gamma.size), 0.0
+    while rows.size:
+        found, stopped = contour.solve(distance[rows], wanted, tolerance, budget, reach)
+        ripple = ripple_of(problem, np.full(rows.size, line.eta), gamma[rows])
+        errors = ripple.errors(found, stopped, distance[rows], line.variance, line.n_links)
+        found.errors[:] += errors
+        held.improve(rows, found, wanted)
+        spoiled = (errors[wanted].max(axis=0) > tolerance / 2) & (ripple.size > _NEGLIGIBLE) & (stopped >= reach)
+        spoiled &= np.isfinite(found.worst(wanted)) & (stopped > 0)
+        rows, reach = (
+            rows[spoiled],
+            ripple.wavenumber * (ripple.missed(stopped[spoiled]).min(initial=math.inf) + _MARGIN),
+        )
+    return held

@@ -18,6 +18,7 @@ from ..models.links import Extensible
 from ..numerics.newton import solve_increasing
 from .contour import CALL_WORK, TAIL, Budget, Contour
 from .problem import Held, Problem
+from .revivals import solve_past
 from .sums import Line
 from .waves import link_waves, link_work
 
@@ -106,7 +107,7 @@ def _contour(rod: _Rod, eta: float) -> tuple[Contour, float]:
     return Contour(_Transform(rod, eta), Line(eta, step, log_z, variance, rod.along + rod.against, math.inf)), served
 
 
-def _one_side(problem: Problem, rod: _Rod, length: Array, wanted: list[int], reach: float) -> Held:
+def _one_side(problem: Problem, rod: _Rod, length: Array, wanted: list[int]) -> Held:
     """For T = R. P is 0 where T cannot be so long."""
     held, (shortest, longest) = Held.unknown(length.size), problem.stretch_range
     beyond = length >= (rod.along and rod.along * longest) - rod.against * shortest
@@ -119,7 +120,7 @@ def _one_side(problem: Problem, rod: _Rod, length: Array, wanted: list[int], rea
         try:
             contour, served = _contour(rod, float(roots[0]))
             count = max(1, int(np.searchsorted(length[pending], served)))
-            found = contour.solve(length[pending[:count]], wanted, problem.tolerance(roots[:1])[0], budget, reach)[0]
+            found = solve_past(problem, contour, length[pending[:count]] / problem.n_links, wanted, budget)
             held.improve(pending[:count], found, wanted)
         except ValueError:  # the link's table does not reach the bounds
             pass
@@ -127,13 +128,13 @@ def _one_side(problem: Problem, rod: _Rod, length: Array, wanted: list[int], rea
     return held
 
 
-def solve(problem: Problem, gamma: Array, wanted: list[int], reach: float) -> Held:
-    """P is the sum over both signs of T, over 2πR. No sum stops short of the wavenumber `reach`."""
+def solve(problem: Problem, gamma: Array, wanted: list[int]) -> Held:
+    """P is the sum over both signs of T, over 2πR."""
     assert isinstance(problem.link, Extensible)
     n_links, distance = problem.n_links, problem.n_links * gamma
     against = n_links // 2 if problem.joint.fixed_angle else 0
     rods = dict.fromkeys(_Rod(problem.link, n_links - count, count) for count in (against, n_links - against))
-    sides = [_one_side(problem, rod, distance, wanted, reach) for rod in rods]
+    sides = [_one_side(problem, rod, distance, wanted) for rod in rods]
     log_density, force, tangent = np.array([side.values for side in sides]).swapaxes(0, 1)
     total = np.logaddexp.reduce(log_density)
     share = np.exp(log_density - total)

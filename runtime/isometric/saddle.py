@@ -19,9 +19,9 @@ from polystretch.generated import inversion
 from ..arrays import Array
 from ..curves.solved import exact_response
 from ..exact.problem import chunks
-from . import revivals
 from .guide import STEP, Nodes, guide_for
 from .problem import DENSITY, FULL_DENSITY, Held, Problem
+from .revivals import ripple_of
 
 # Values of k, in widths of the bell. The step repeats the chain's distribution every 14 of its own widths, and 80
 # rigid links, whose bell has the heaviest tails that are taken on trust, are at rounding by the last.
@@ -121,9 +121,8 @@ def _on_panel(problem: Problem, panel: _Panel, gamma: Array) -> Held:
     sizes = np.array([np.ones(gamma.size), np.abs(values[1]), np.abs(values[2])])
     gaps = np.abs(values - other) + left * sizes * [[10], [100], [1000]]
     held = Held.within(values, gaps, n_links * gamma, n_links * slope, n_links)
-    reach, ripple = revivals.ripple(problem, root, gamma)
-    beyond = reach * np.sqrt(n_links * slope) > _WAVES[-1] / 2  # a ripple within the bell is part of its shape
-    revivals.add_errors(held, reach, ripple * beyond, n_links * gamma, n_links * slope, n_links)
+    width = _WAVES[-1] / 2 / np.sqrt(n_links * slope)  # a ripple within the bell is part of its shape
+    held.errors[:] += ripple_of(problem, root, gamma).errors(held, width, n_links * gamma, n_links * slope, n_links)
     held.errors[:] += panel.error
     held.errors[DENSITY] += panel.error * np.minimum(np.abs(values[0]), FULL_DENSITY)
     held.errors[:, (root == low) | (root == high)] = math.inf

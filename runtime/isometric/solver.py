@@ -1,7 +1,6 @@
 """Choose a method for each extension."""
 
 import math
-from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from ..arrays import Array
 from ..exact.angles import Bend
 from ..exact.link_weight import stretch_distribution
-from ..models.joints import FreelyJointed, FreelyRotating
+from ..models.joints import FreelyJointed
 from ..models.links import Extensible
 from ..numerics.blas import one_thread
 from ..progress import working
-from . import ladder, revivals, rod, saddle, spline
+from . import ladder, rod, saddle, spline
 from .conformers import listed
 from .guide import guide_for
 from .problem import DENSITY, Held, Problem
@@ -75,9 +74,8 @@ def solve(problem: Problem, gamma: Array, wanted: list[int]) -> tuple[Held, Arra
         elif isinstance(problem.joint, FreelyJointed) and not isinstance(link, Extensible):
             held = spline.solve(problem.n_links, gamma)
         elif problem.joint.fixed_angle in (0, math.pi):
-            reach, size = revivals.ripple(replace(problem, joint=FreelyRotating(0)), gamma, gamma)
             with working("holding the rod"):
-                held = rod.solve(problem, gamma, wanted, reach if size.max() > revivals.NEGLIGIBLE else 0.0)
+                held = rod.solve(problem, gamma, wanted)
         else:
             return _inverted(problem, gamma, wanted)
     return held, np.full(gamma.size, tolerance)

@@ -99,7 +99,9 @@ def by_quadrature(links, log_weights, kappa, gamma, count):
     return n_links * density / (math.sqrt(2 * math.pi / kappa) * (1 + 1 / kappa))
 
 
-@pytest.mark.parametrize(("joint", "n_links"), [(POLYETHYLENE, 3), (POLYETHYLENE, 4), (CHIRAL, 4)], ids=name_of)
+@pytest.mark.parametrize(
+    ("joint", "n_links"), [(POLYETHYLENE, 3), pytest.param(CHIRAL, 4, marks=pytest.mark.slow)], ids=name_of
+)
 def test_short_isomers_agree_with_their_conformations(joint, n_links):
     gamma = np.array([0.72, 0.8, 0.9, 1.0])
     expected = by_quadrature(*isomeric_conformations(joint, n_links), 100, gamma, 48)

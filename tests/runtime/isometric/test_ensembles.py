@@ -9,7 +9,9 @@ from common import CHIRAL, FIVE_MODELS, FJC, FRC, HINDERED, POLYETHYLENE, WLC, n
 import polystretch as ps
 from polystretch.generated import inversion
 from polystretch.isometric import ladder, saddle
+from polystretch.isometric.conformers import Conformers
 from polystretch.isometric.guide import guide_for
+from polystretch.isometric.torsional import Torsional
 from polystretch.numerics.quadrature import panel_rule
 
 HARMONIC, MORSE = ps.Harmonic(25), ps.Morse(100, 150)
@@ -63,7 +65,7 @@ def test_so_has_that_of_other_joints_links_and_lengths(joint, link, n_links, top
 @pytest.mark.parametrize("joint", [*FIVE_MODELS, CHIRAL], ids=name_of)
 @pytest.mark.parametrize("link", [HARMONIC, MORSE], ids=name_of)
 def test_the_density_agrees_with_sampled_histograms(joint, link):
-    chain = ps.Chain(joint, link, 6, tolerance=1e-3)
+    chain = ps.Chain(joint, link, 6, tolerance=1e-4)
     sampled = chain.sample_end_to_end(0, 400_000, threads=1, bins=25).distance
     filled = sampled.density > 0.02
     gamma, weights = panel_rule(sampled.edges[:-1][filled], sampled.edges[1:][filled])
@@ -92,6 +94,14 @@ def test_the_continued_saddle_and_the_operator_at_complex_force_agree(joint, lin
         first, second = (each.solve(problem, nodes, gamma, [1, 2, 3], lambda done: None) for each in (saddle, ladder))
     np.testing.assert_allclose(first.values[:2], second.values[:2], 1e-8)
     np.testing.assert_allclose(first.values[2], second.values[2], 1e-6)
+
+
+@pytest.mark.parametrize(("joint", "eta"), [(POLYETHYLENE, 0.0), (POLYETHYLENE, 4.0), (CHIRAL, 1.0)], ids=name_of)
+def test_conformations_and_harmonics_give_one_z_at_complex_force(joint, eta):
+    problem, k = ps.Chain(joint, MORSE, 7).isometric()._problem, np.linspace(0, 9, 19)
+    listed = Conformers(problem, eta)
+    z, other = np.exp([listed.log_z(k, level) for level in range(7)][-1]), np.exp(Torsional(problem, eta).log_z(k, 7))
+    np.testing.assert_allclose(z / z[0], other / z[0], 0, 1e-12)
 
 
 def test_a_stiff_short_chain_pushes_its_ends_apart():

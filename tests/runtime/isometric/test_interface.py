@@ -112,6 +112,12 @@ def test_the_ripple_of_two_states_is_found_beyond_the_dip_before_it():
     assert gap < 0.06 * tooth
 
 
+def test_a_loose_tolerance_still_finds_the_overtones_of_a_ripple():
+    link = ps.CustomLink("-log(exp(-500*(stretch - 1)**2) + exp(-3 - 500*(stretch - 1.28)**2))")
+    loose, tight = (ps.Chain(ps.WormLike(376), link, 12, each).isometric().force(1.187) for each in (1e-6, 1e-10))
+    assert loose == pytest.approx(tight, 1e-6)
+
+
 def test_the_docstring_runs():
     result = doctest.testmod(ensemble, verbose=False)
     assert result.attempted and not result.failed
