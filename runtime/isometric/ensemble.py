@@ -90,6 +90,8 @@ class Isometric:
 
     def _quantity(self, quantity: int, gamma: ArrayLike) -> Values:
         flat = real_array(gamma, "the extension gamma").ravel()
+        if quantity == DENSITY and self.chain.joint.fixed_angle == math.pi:
+            flat = np.where(flat == 0, 1e-30, flat)  # a folded rod has P ∝ 1/R², so its density does not start from 0
         out = np.where(np.isnan(flat), np.nan, 0.0)
         rows = np.flatnonzero(self._inside(flat) & (flat > 0) if quantity == DENSITY else ~np.isnan(flat))
         if rows.size:

@@ -80,6 +80,7 @@ def test_a_folded_rod_adds_both_signs_of_its_length(n_links):
     links = np.array([[[0, 0, (-1.0) ** n] for n in range(n_links)]])
     gamma = np.array([0.01, 0.1, 0.2]) + (n_links == 3) * 0.25
     np.testing.assert_allclose(fixed.density(gamma), by_quadrature(links, [0], 100, gamma, 80), 1e-8)
+    assert fixed.density(0) == pytest.approx(fixed.density(1e-7), 1e-8)
 
 
 def by_quadrature(links, log_weights, kappa, gamma, count):
