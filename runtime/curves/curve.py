@@ -190,7 +190,8 @@ class Curve:
                 raise ValueError(f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}")
             top = self._top_of_branch(float(gamma.max()))
             # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.
-            if gamma.size > self._response().most_direct / 5:
+            # An uneven solver's table may spend the most on forces that are not asked for.
+            if gamma.size > self._response().most_direct / (2 if self._response().uneven else 5):
                 greatest = self._at_extension(gamma.max(keepdims=True))[0][1, 0]
                 table = top = float(min(top, max(1.001 * greatest, 1e-9)))
         evaluate = self._interpolant(table)
@@ -199,7 +200,7 @@ class Curve:
                 guess = np.minimum(gamma / abs(evaluate(np.zeros(1))[0][2]), 4)
             else:
                 guess = tabled_guess(evaluate, gamma, top)
-            eta, (log_z, _, compliance), errors = roots(evaluate, gamma, guess, top)
+            eta, (log_z, _, compliance), errors = roots(evaluate, gamma, guess, top, dear=table is None)
         except ValueError as error:
             raise ValueError(f"no force was found for the extension {gamma.max():.10g}: {error}") from None
         if np.isnan(eta).any():

@@ -30,8 +30,11 @@ def tabled_guess(evaluate: Evaluate, gamma: Array, top: float) -> Array:
     return grid[row] + t * (rise[row] + (1 - t) * (first[row] * (1 - t) - second[row] * t))
 
 
-def roots(evaluate: Evaluate, gamma: Array, guess: Array, top: float) -> tuple[Array, Array, Array]:
-    """The forces, with NaN where none is below `top`; then the values and the errors there."""
+def roots(evaluate: Evaluate, gamma: Array, guess: Array, top: float, dear: bool) -> tuple[Array, Array, Array]:
+    """The forces, with NaN where none is below `top`; then the values and the errors there.
+
+    Where steps are `dear`, they stop within the curve's own error.
+    """
     values, errors, solved_at = np.zeros((3, gamma.size)), np.zeros(gamma.size), np.zeros(gamma.size)
 
     def residual(rows: Indices, eta: Array) -> tuple[Array, Array, Array]:
@@ -39,7 +42,11 @@ def roots(evaluate: Evaluate, gamma: Array, guess: Array, top: float) -> tuple[A
         values[:, rows], solved_at[rows] = found, eta
         # The last step is taken too, and leaves its square. It must be short, or the compliance would move.
         noise = gamma[rows] * np.maximum(1e-15, np.minimum(errors[rows] / 10, 1e-12))
-        return found[1] - gamma[rows], found[2], np.maximum(noise, np.maximum(errors[rows], 1e-11) * eta * found[2])
+        return (
+            found[1] - gamma[rows],
+            found[2],
+            np.maximum(noise, np.maximum(dear * errors[rows], 1e-11) * eta * found[2]),
+        )
 
     eta = solve_increasing(residual, guess, 0, top)
     values[0] += gamma * (eta - solved_at)

@@ -21,6 +21,7 @@ from ..numerics import chebyshev
 _LOOSE = 1e-6  # above this tolerance, the table is coarser and its stencil shorter
 _SPACING = {True: 0.4, False: 0.25}  # of the first nodes, by whether the tolerance is loose
 _STENCIL = {True: 4, False: 6}
+_SPARE = {True: 1, False: 100}  # where the solver has digits to spare, they are kept, since the inverse loses some
 _MOST_HALVINGS = 6
 _POINTS = 16  # Chebyshev points that hold an interval's polynomial
 _COMPLIANCE_LENIENCE = 100
@@ -102,7 +103,7 @@ class LocalTable:
             padded = np.append(-x[images], x), np.append(mirrored, data, axis=-1), np.append(errors[images], errors)
             intervals = [self._interval(*padded, n + x[images].size, width) for n in range(x.size - 1)]
             gaps, noise = np.array([each[1:] for each in intervals]).T
-            middles = ((x[1:] + x[:-1]) / 2)[gaps > np.maximum(tolerance, noise)]
+            middles = ((x[1:] + x[:-1]) / 2)[gaps > np.maximum(tolerance / _SPARE[tolerance > _LOOSE], noise)]
             if not middles.size or halvings == _MOST_HALVINGS:
                 break
             order, (more_data, more_errors) = np.argsort(np.append(x, middles)), self._sample(middles, top)

@@ -23,6 +23,9 @@ from .local_table import LocalTable, usual_nodes
 POWERS = np.array([2, 1, 0])[:, None, None]
 _KEPT_TABLES = 8
 _MOST_LINEAR = 0.25
+# An endless chain that keeps to a plane turns it towards any force at all, so it has no one compliance at rest.
+_LEAST_LINEAR = 1e-4
+_LEAST_KEPT = 1e-13
 _NEAR_ZERO_NODES = 9
 _PANEL_WIDTH = 4.5  # in asinh(η / scale)
 _LENIENCE = np.array([1, 1, 100])  # the compliance is promised to a hundred times the tolerance
@@ -82,7 +85,10 @@ class Response:
     @cached_property
     def linear_range(self) -> float:
         """A force well inside the range where the response is nearly linear."""
-        compliance = abs(self.solve(np.zeros(1))[0][2, 0, 0])
+        try:
+            compliance = abs(self.solve(np.zeros(1))[0][2, 0, 0])
+        except ValueError:
+            return _LEAST_LINEAR
         return min(_MOST_LINEAR / max(1, 3 * compliance), self.max_force / 8)
 
     def _near_zero_forces(self, shrink: float = 1.0) -> Array:
@@ -141,13 +147,14 @@ class Response:
         return round(12 - 3 * math.log10(self._table_target(np.zeros(1))[0]))
 
     @property
-    def _uneven(self) -> bool:
+    def uneven(self) -> bool:
+        """Whether the solver's error and cost vary widely with the force."""
         return isinstance(self.tolerance, Tolerance) and self.tolerance.uneven
 
     @property
     def most_direct(self) -> int:
         """Above this many forces, a table is cheaper than solving at each."""
-        return usual_nodes(self.tolerance(np.zeros(1))[0]) if self._uneven else 2 * self._nodes + 4
+        return usual_nodes(self.tolerance(np.zeros(1))[0]) if self.uneven else 2 * self._nodes + 4
 
     def table(self, top: float, bottom: float = 0.0) -> Table:
         """An interpolant between these forces, as accurate as the solver."""
@@ -155,7 +162,7 @@ class Response:
             if len(self._tables) >= _KEPT_TABLES:
                 self._tables.clear()
             forces = [bottom, *(step for step in self.steps if bottom < step < top), top]
-            build = self._local_table if self._uneven else self._chebyshev_table
+            build = self._local_table if self.uneven else self._chebyshev_table
             self._tables[bottom, top] = build(forces, 8 * self.linear_range)
         return self._tables[bottom, top]
 
@@ -176,7 +183,9 @@ class Response:
         edges = np.arcsinh(np.array(forces) / scale)
         # One panel holds about this much of a curve, so splitting to it at once spares solves that would be dropped.
         edges = np.unique([x for a, b in pairwise(edges) for x in np.linspace(a, b, 2 + int((b - a) / _PANEL_WIDTH))])
-        polynomials = chebyshev.interpolate(sample, list(edges), self._nodes)
+        # The solver is often far better than its tolerance, and terms that have been found cost little to keep.
+        least = min(0.1, _LEAST_KEPT / self._table_target(np.array([forces[-1]]))[0])
+        polynomials = chebyshev.interpolate(sample, list(edges), self._nodes, least=least)
         targets = self._table_target(scale * np.sinh((polynomials.edges[1:] + polynomials.edges[:-1]) / 2))
         return Table(scale, polynomials, polynomials.excess * targets, self.term_sizes)
 
@@ -184,6 +193,6 @@ class Response:
         with np.errstate(under="ignore"):
             if eta.size > self.most_direct and eta.max() > max(eta.min(), 1e-9):
                 # Forces that are not asked for may be the dearest of all.
-                skip_low = self._uneven and eta.min() > 8 * self.linear_range and eta.max() > 1.001 * eta.min()
+                skip_low = self.uneven and eta.min() > 8 * self.linear_range and eta.max() > 1.001 * eta.min()
                 return self.table(float(eta.max()), float(eta.min()) if skip_low else 0.0)(eta)
             return self.direct(eta)

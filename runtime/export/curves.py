@@ -60,8 +60,8 @@ def tabulate_curve(curve: Curve, max_force: float, one_range: bool, quiet: bool 
         values, errors = curve._at_extension(gamma, top, last)
         return _samples(values, gamma, errors)
 
-    reach = last if one_range else top
-    by_force, by_extension = tabulate(forward, 0.0, reach), tabulate(inverse, 0.0, float(high))
+    reach, target = last if one_range else top, float(curve._tolerance(np.zeros(1))[0]) / 1000
+    by_force, by_extension = tabulate(forward, 0.0, reach, target), tabulate(inverse, 0.0, float(high), target)
     eta = probes(by_force)
     expected = forward(eta, direct=True)
     # A compliance that has all but vanished is held to an absolute error, as in the solver.

@@ -81,8 +81,13 @@ class Piecewise:
         return series @ polynomials((2 * x - (low + high)) / (high - low), series.shape[1])
 
 
-def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32, most_splits: int = 12) -> Piecewise:
-    """Interpolate between the first and last of `edges`, with `count` points on each panel."""
+def interpolate(
+    sample: Sampler, edges: Sequence[float], count: int = 32, most_splits: int = 12, least: float = 0.1
+) -> Piecewise:
+    """Interpolate between the first and last of `edges`, with `count` points on each panel.
+
+    The last terms are dropped while they are below `least` times the error allowed.
+    """
     points, matrix = transform(count)
     panels: list[tuple[float, Array, float]] = []
 
@@ -96,7 +101,7 @@ def interpolate(sample: Sampler, edges: Sequence[float], count: int = 32, most_s
             cover(low, (low + high) / 2, splits + 1, tail)
             cover((low + high) / 2, high, splits + 1, tail)
         else:
-            needed = max(np.flatnonzero(sizes > 0.1), default=0) + 1
+            needed = max(np.flatnonzero(sizes > least), default=0) + 1
             panels.append((high, coefficients[:, :needed], max(tail, noise)))
 
     for low, high in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007

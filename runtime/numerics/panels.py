@@ -10,6 +10,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from ..arrays import Array
 
 _TARGET = 5e-12
+_ROUNDING_NOISE, _NARROW = 1e-10, 2.0**-9
 _MOST_PANELS = 3000
 _MOST_HALVINGS = 38  # further, the nodes of a panel near 1 would be a few roundings apart
 _TESTS = [0.0005, 0.5, 0.9995]  # where in a panel a polynomial through an even number of Chebyshev points is worst
@@ -70,6 +71,8 @@ def tabulate(
         errors = np.nan_to_num(relative_error(found, samples).reshape(x.shape).max(axis=1), nan=np.inf)
         # Halving gains a factor of 2^terms on a smooth function, and none on noise or across a jump.
         stalled = (errors > parents / 8) & (errors < 10 * samples.noise.reshape(x.shape).max(axis=1))
+        # A wide panel may not have begun to converge, so it is taken to have stalled only at rounding's own size.
+        stalled &= (errors < _ROUNDING_NOISE) | (width <= _NARROW)
         split = (errors > max(target, _TARGET)) & ~stalled
         if (
             width <= 2.0**-_MOST_HALVINGS

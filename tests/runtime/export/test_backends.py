@@ -84,6 +84,14 @@ def test_a_held_chain_is_generated_like_any_other(chain, backend, tmp_path):
         assert found == pytest.approx(getattr(fixed, name)(gamma), rel=10 * tolerance(name), abs=1e-300), name
 
 
+def test_at_a_loose_tolerance_the_two_directions_still_agree(tmp_path):
+    joint = ps.HinderedRotation(math.radians(70), "2*(1-cos(3*phi))")
+    module = generated(ps.Chain(joint, ps.Harmonic(200), 12, tolerance=1e-3), tmp_path, "numpy")
+    eta = np.linspace(0, 20, 500)
+    assert module.force(module.extension(eta)) == pytest.approx(eta, rel=1e-5)
+    assert module.tangent(module.extension(eta)) * module.compliance(eta) == pytest.approx(1, rel=1e-3)
+
+
 def test_the_exact_chain_is_not_its_series(tmp_path):
     chain = ps.Chain(FJC, ps.Morse(200, 100))
     assert generated(chain, tmp_path, "numpy", max_force=50).force(1.2) == pytest.approx(30.3, abs=0.05)
