@@ -12,6 +12,7 @@ from .model_flags import force_grid
 from .output import emit
 
 _POINTS, _TOP_FORCE = 51, 10.0  # of the default extensions, which end where the default forces do
+_USELESS = 0.1  # a force with a greater relative error would show as a false turn in the curve
 
 
 def _default_extensions(chain: Chain) -> Array:
@@ -31,7 +32,7 @@ def _columns(chain: Chain, gamma: Array) -> dict[str, Array]:
     holds = fixed._inside(size)
     if not holds.any():
         fixed.force(gamma)  # refuses, and says why
-    holds[holds] = np.isfinite(fixed._solved(size[holds], [FORCE])[1])
+    holds[holds] = fixed._solved(size[holds], [FORCE])[1] < _USELESS
     if not holds.all():
         say(f"the force is nan at {(~holds).sum()} of the extensions, which are out of range or not resolved")
     breaks = chain.link.max_force < np.inf and fixed._span()[1] < np.inf

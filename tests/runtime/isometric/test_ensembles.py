@@ -35,7 +35,9 @@ def check_moments(chain, top, forces=(0.5, 2.0)):
     "joint", [FJC, FRC, WLC, pytest.param(HINDERED, marks=slow), pytest.param(POLYETHYLENE, marks=slow)], ids=name_of
 )
 @pytest.mark.parametrize(("link", "top"), [(HARMONIC, 1.6), (MORSE, 1.33)], ids=name_of)
-@pytest.mark.filterwarnings("ignore:at the extension 0.[0-3].*RotationalIsomeric")  # the hollow, of densities below 1e-3
+@pytest.mark.filterwarnings(
+    "ignore:at the extension 0.[0-3].*RotationalIsomeric"
+)  # the hollow, of densities below 1e-3
 def test_the_density_has_the_moments_and_the_transform_of_the_chain_at_fixed_force(joint, link, top):
     check_moments(ps.Chain(joint, link, 6 if joint.has_torsion else 9), top - 0.1 * bool(joint.fixed_angle))
 
