@@ -1,6 +1,7 @@
 """The force up to which each approximation stays within 1% of the exact extension."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,6 +25,7 @@ def rows() -> Iterator[Row]:
             eta = np.linspace(0, top, 401)[1:-1]
             exact, reaches = chain.extension(eta), []
             for curve in (*map(chain.asymptotic, (1, 2, 3)), chain.high_force()):
-                wrong = np.flatnonzero(np.abs(curve.extension(eta) / exact - 1) > 0.01)
+                with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):  # it is run until it fails
+                    wrong = np.flatnonzero(np.abs(curve.extension(eta) / exact - 1) > 0.01)
                 reaches.append("all" if not wrong.size else f"{eta[wrong[0] - 1]:.3g}" if wrong[0] else "none")
             yield Row(f"{name}, {link}, η up to {top:.3g}: orders 1, 2, 3, high-force form", ", ".join(reaches))

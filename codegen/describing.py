@@ -5,7 +5,8 @@ from typing import Any
 
 import sympy as sp
 
-from polystretch.derive import legendre
+from polystretch.derive import isometric, legendre
+from polystretch.derive.symbols import n_links
 
 from .printing import PORTABLE, Printer
 from .program import FORWARD, INVERSE, Export, Program
@@ -28,9 +29,10 @@ def _formulas() -> dict[str, dict[str, str]]:
     log_z, *slopes = legendre.continued(-last["free_energy"], last["extension"], last["compliance"], distance)
     values = [-log_z, *slopes, *legendre.continued(last["helmholtz"], last["force"], last["tangent"], distance)]
     names = ("free_energy", "extension", "compliance", "helmholtz", "force", "tangent")
+    density = sp.exp(isometric.log_radial_density(legendre.gamma, sp.Symbol("helmholtz")))
     return {
         "legendre": {name: text(value) for name, value in legendre.at_extension().items()},
-        "radial_density": text(legendre.radial_density(sp.Symbol("helmholtz"), sp.Symbol("N_LINKS"))),
+        "radial_density": text(density.subs(n_links, sp.Symbol("N_LINKS"))),
         "continued": {name: text(value) for name, value in zip(names, values, strict=True)},
     }
 

@@ -125,11 +125,14 @@ def inversion() -> str:
     """The chain at a fixed extension, from Z at complex force."""
     i, links = isometric, sp.Symbol("n_links")
     contour, origin = ([each.subs(n_links, links) for each in held] for held in (i.from_contour(), i.from_origin()))
+    energy = sp.Symbol("helmholtz")
+    radial = i.log_radial_density(legendre.gamma, energy).subs(n_links, links)
     formulas = [
         Formula("contour_factors", "mₙ = ∫ factorₙ Z(s) exp(−ikR) dk.", [i.s, eta], i.contour_factors()),
         Formula("from_contour", "ln P, the force and the tangent.", [eta, i.distance, links, *i.moments], contour),
         Formula("origin_factors", "mₙ = ∫ factorₙ Z(ik) dk, for small R.", [i.k, *i.bessels], i.origin_factors()),
         Formula("from_origin", "ln P, the force and the tangent.", [i.distance, links, *i.moments], origin),
+        Formula("log_radial_density", "Of γ in the free chain.", [legendre.gamma, energy, links], radial),
         Formula("force_correction", "The held chain's force is η + this / N.", [eta, *i.gamma], i.force_correction()),
     ]
     title = (

@@ -29,6 +29,12 @@ def _numbers(array: Any, figures: int = 17) -> str:
     return _body(textwrap.wrap(text, WIDTH - 4, break_on_hyphens=False))
 
 
+def _text(value: str) -> str:
+    """A string literal, split over lines. Through repr, a user's words cannot become code."""
+    pieces = re.findall(r".{1,80}(?: |$)|.{1,80}", value, flags=re.DOTALL) or [""]
+    return "(\n" + _body(map(repr, pieces)) + "\n)" if len(pieces) > 1 else repr(value)
+
+
 def _comment(text: str) -> str:
     return "".join(f"# {row}\n" for row in textwrap.wrap(text, WIDTH - 2))
 
@@ -43,7 +49,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(body=_body, horner=_horner, numbers=_numbers, comment=_comment, literal=repr)
+    environment.filters.update(body=_body, horner=_horner, numbers=_numbers, comment=_comment, text=_text)
     # A user's words must not end the docstring or the comment that holds them.
     environment.filters["docstring"] = lambda text: re.sub(r'[\\"\x00-\x1f]', " ", text)
     environment.filters["one_line"] = lambda text: " ".join(text.split())

@@ -29,6 +29,11 @@ def _held(log_density: sp.Expr) -> list[sp.Expr]:
     return [log_density, -log_density.diff(distance), -n_links * log_density.diff(distance, 2)]
 
 
+def log_radial_density(extension: sp.Expr, helmholtz: sp.Expr) -> sp.Expr:
+    """Of γ in the free chain. The vector's density is exp(−Nψ), on a shell of radius Nγ."""
+    return sp.log(sp.diff(4 * sp.pi * (n_links * extension) ** 3 / 3, extension)) - n_links * helmholtz
+
+
 def contour_factors() -> list[sp.Expr]:
     """The moment mₙ is the integral over k of the nth of these times Z(s) exp(−ikR).
 

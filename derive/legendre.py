@@ -39,11 +39,6 @@ def at_extension() -> dict[str, sp.Expr]:
     }
 
 
-def radial_density(energy: sp.Expr, links: sp.Expr) -> sp.Expr:
-    """The density of γ in the free chain, where exp(−Nψ) is that of the end-to-end vector, of length Nγ."""
-    return sp.diff(4 * sp.pi * (links * gamma) ** 3 / 3, gamma) * sp.exp(-links * energy)
-
-
 def continued(energy: sp.Expr, slope: sp.Expr, curvature: sp.Expr, distance: sp.Symbol) -> list[sp.Expr]:
     """An energy and its two derivatives at a distance past the point where they have the values given.
 

@@ -53,6 +53,11 @@ def from_origin(distance: Values, n_links: Values, m0: Values, m1: Values, m2: V
     return out0, out1, out2
 
 
+def log_radial_density(gamma: Values, helmholtz: Values, n_links: Values) -> Values:
+    """Of γ in the free chain. Operations: 8."""
+    return -helmholtz*n_links + np.log(4*np.pi*gamma**2*n_links**3)
+
+
 def force_correction(eta: Values, gamma0: Values, gamma1: Values, gamma2: Values) -> Values:
     """The held chain's force is η + this / N. Operations: 8."""
     return (1/2)*gamma2/gamma1**2 + 1/gamma0 - 1/(eta*gamma1)

@@ -28,7 +28,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, run, tmp_path, 
     for command in re.findall(r"^\$ polystretch (.*)$", text, re.MULTILINE):
         status, _, err = run(*shlex.split(command))
         assert status == 0 and "warning" not in err, err
-    for target in re.findall(r'(?:\]\(|src=")([\w./-]+)', text):
+    for target in re.findall(r'(?:\]\(|src=")(?!https:)([\w./-]+)', text):
         assert (page.parent / target).exists(), target
 
 

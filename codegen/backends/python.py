@@ -3,7 +3,6 @@
 import ast
 import math
 import re
-import textwrap
 from itertools import groupby
 from typing import Any
 
@@ -48,10 +47,7 @@ class Python(Printer):
         return "_" * private + name
 
     def literal(self, value: Any) -> str:
-        """Of a constant. Through repr, a user's words cannot become code."""
-        if isinstance(value, str):
-            pieces = textwrap.wrap(value, 90, drop_whitespace=False, replace_whitespace=False, expand_tabs=False)
-            return "\n".join(["(", *indented(list(map(repr, pieces))), ")"]) if len(pieces) > 1 else repr(value)
+        """Of a constant that is not a text."""
         return "np.inf" if value == math.inf else repr(value)
 
     def choice(self, test: ast.expr, then: ast.expr, otherwise: ast.expr) -> Printed:

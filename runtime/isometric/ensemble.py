@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polystretch.generated import inversion
+
 from ..arrays import Array, Values, like, real_array
 from ..models.joints import FreelyJointed, WormLike
 from ..trust import warn
@@ -99,10 +101,9 @@ class Isometric:
             values, errors, tolerance = self._solved(size, [quantity])
             self._report(quantity, size, errors, tolerance)
             if quantity == DENSITY:
-                n_links = self.chain.n_links
-                with np.errstate(under="ignore", invalid="ignore"):
-                    shell = math.log(4 * math.pi * n_links) + 2 * np.log(n_links * size)
-                    out[rows] = np.where(np.isinf(errors), 0, np.exp(shell - n_links * values[0]))
+                with np.errstate(all="ignore"):
+                    radial = inversion.log_radial_density(size, values[0], float(self.chain.n_links))
+                    out[rows] = np.where(np.isinf(errors), 0, np.exp(radial))
             else:
                 out[rows] = values[quantity - 1] * (np.where(flat[rows] < 0, -1, 1) if quantity == FORCE else 1) + 0.0
         return like(out, gamma)

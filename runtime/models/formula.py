@@ -14,7 +14,8 @@ from ..arrays import Array
 from .checks import plain
 
 MAX_LENGTH = 2000
-MAX_NESTING = 12  # functions, powers and divisors, one inside another
+MAX_NESTING = 16  # functions, powers and divisors, one inside another
+MAX_POWERS_OF_SUMS = 5
 MAX_BRACKETS = 40
 MAX_CHOICES = 24  # arguments of min and max, in all
 _MAX_EXPONENT = 200
@@ -29,6 +30,12 @@ _CONSTANTS = {"pi": sp.pi, "E": sp.E}
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 
 
+def _powers_of_sums(node: sp.Basic) -> int:
+    """Each one inside another multiplies the degree of a polynomial whose sign SymPy then tries to find."""
+    inside = max(map(_powers_of_sums, node.args), default=0)
+    return inside + bool(node.is_Pow and node.args[0].is_Add and node.args[1].is_Integer and abs(node.args[1]) > 1)
+
+
 def _power(base: sp.Expr, exponent: sp.Expr, name: str) -> sp.Expr:
     # SymPy works out powers of numbers exactly, and 9**9**9 would never finish.
     if exponent.is_number:
@@ -36,7 +43,10 @@ def _power(base: sp.Expr, exponent: sp.Expr, name: str) -> sp.Expr:
         size = abs(complex(exponent))
         if not size <= _MAX_EXPONENT or digits * size > _MAX_DIGITS:
             raise ValueError(f"{name} holds a power that is too large (exponents reach {_MAX_EXPONENT})")
-    return base**exponent
+    power = base**exponent
+    if _powers_of_sums(power) > MAX_POWERS_OF_SUMS:
+        raise ValueError(f"{name} is nested too deeply: the limit on nesting is {MAX_POWERS_OF_SUMS} powers of sums")
+    return power
 
 
 def _build(node: ast.AST, names: dict[str, sp.Expr], name: str, functions: dict[str, Any]) -> sp.Expr:

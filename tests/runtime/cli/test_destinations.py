@@ -66,7 +66,7 @@ finally:
 )
 def test_an_unwritable_destination_is_found_before_the_work(command, run, tmp_path, monkeypatch):
     (path := tmp_path / "result.png").symlink_to(tmp_path / "missing/result.png")
-    for work in ("chain.Chain.asymptotic", "sampling.job.Job.sums", "export.generate.tabulate"):
+    for work in ("chain.Chain.asymptotic", "sampling.job.Job.sums", "export.series.tabulate"):
         monkeypatch.setattr(f"polystretch.{work}", lambda *_: pytest.fail("it ran"))
     status, _, err = run(*command, path)
     assert status == 2 and "cannot write" in err

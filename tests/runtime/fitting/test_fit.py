@@ -123,7 +123,7 @@ def test_a_negative_pull_in_other_units_with_gaps_gives_the_same_fit():
         (range(9), [1] * 9, {}, "must both vary"),
         (range(9), range(9, 0, -1), {}, "force falls"),
         (range(9), range(9), {"extension_offset": "1um"}, "offset"),
-        (range(9), range(1, 10), {"max_force": 0.1}, "need more"),
+        (range(9), range(1, 10), {"max_force": 0.1}, "leaves none"),
         (range(9), range(9), {"model": "xyz"}, "model must be"),
         (range(9), range(9), {"angle": 1}, "angle is not a parameter"),
         (range(9), range(9), {"model": "frc", "angle": 68}, "radians"),

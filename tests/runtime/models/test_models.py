@@ -68,7 +68,8 @@ def test_models_are_frozen_hashable_picklable_values(model):
         (lambda: ps.CustomLink("(stretch - 0.5)**2.5"), "give a min_stretch"),
         (lambda: ps.CustomLink("stretch**2 - sqrt(2 - stretch)"), "give a max_stretch"),
         (lambda: ps.CustomLink("min(stretch)"), "fewer than two"),
-        (lambda: ps.CustomLink("sin(" * 13 + "stretch" + ")" * 13), "limit on nesting"),
+        (lambda: ps.CustomLink("sin(" * 17 + "stretch" + ")" * 17), "limit on nesting"),
+        (lambda: ps.CustomLink("(1+" * 11 + "stretch" + ")**2" * 11), "powers of sums"),
         (lambda: ps.CustomLink("0", 2).with_stiffness(3), "no stiffness to set"),
     ],
 )

@@ -104,6 +104,7 @@ def test_estimates_that_pass_without_a_warning_are_right():
 
 
 @pytest.mark.parametrize("sampler", ["guided", "reweighted"])
+@pytest.mark.filterwarnings("ignore:.*more than a tenth")  # the series is compared with itself, however poor it is
 def test_sampled_moments_give_the_theory_at_every_stiffness(sampler):
     eta = np.array([0.5, -1.5])
     moments = EFRC.sample_moments(eta, 2 * 10**6, sampler=sampler)
