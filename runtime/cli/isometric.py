@@ -4,30 +4,37 @@ from pathlib import Path
 
 import numpy as np
 
+from polystretch.generated.networks import rest_extension
+
 from ..arrays import Array
 from ..chain import Chain
+from ..isometric.problem import FORCE
 from ..progress import say
 from ..tables import as_csv
 from .model_flags import force_grid
 from .output import emit
 
 _POINTS, _TOP_FORCE = 51, 10.0  # of the default extensions, which end where the default forces do
+_WIDTHS = 4  # of the distribution, past which its density is nothing to see
 _USELESS = 0.1  # a force with a greater relative error would show as a false turn in the curve
 
 
 def _default_extensions(chain: Chain) -> Array:
-    """Evenly spaced, over the part of the chain's range that moderate forces reach."""
-    low, high = chain.isometric()._span()
-    top = chain.extension(min(_TOP_FORCE, 0.99 * chain.link.max_force))
+    """Evenly spaced, over the part of the chain's range that moderate forces reach and the distribution fills."""
+    fixed, force = chain.isometric(), min(_TOP_FORCE, 0.99 * chain.link.max_force)
+    (low, high), top = fixed._span(), chain.extension(force)
     if low > 0:  # a chain that cannot close has a short range, with an edge at each end
         return np.linspace(low, high if high < np.inf else max(top, 2 * low), _POINTS + 2)[1:-1]
-    return np.linspace(0, top, _POINTS)
+    rest = rest_extension(chain.n_links, chain.compliance(0.0))
+    # A stiff chain's peak lies at the top itself, and a long chain's far below it.
+    past_peak = rest + _WIDTHS * np.sqrt(chain.compliance(force) / chain.n_links)
+    gamma = np.linspace(0, min(max(top, min(past_peak, (top + high) / 2)), _WIDTHS * rest), _POINTS)
+    hollow = int(np.argmax(fixed._solved(gamma, [FORCE])[1] < _USELESS))
+    return np.linspace(gamma[hollow], gamma[-1], _POINTS)
 
 
 def _columns(chain: Chain, gamma: Array) -> dict[str, Array]:
     """The held chain's force and density, and the fixed force that has the same mean extension. NaN where none is."""
-    from ..isometric.problem import FORCE
-
     fixed, size = chain.isometric(), np.abs(gamma)
     holds = fixed._inside(size)
     if not holds.any():

@@ -129,8 +129,10 @@ def generate(
     """With model flags, write a standalone evaluator for that chain. Without, rewrite the shipped modules."""
     options = {"order": order, "max_force": max_force, "backend": backend, "tolerance": tolerance, "beyond": beyond}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    if ensemble not in ("isotensional", "isometric")[: 1 + (exact or uhyper)]:
-        raise ValueError("--ensemble is isotensional, or with --exact or --uhyper, isometric")
+    if ensemble not in ("isotensional", "isometric"):
+        raise ValueError(f"--ensemble must be isotensional or isometric, not {ensemble!r}")
+    if ensemble == "isometric" and not (exact or uhyper):
+        raise ValueError("--ensemble isometric needs --exact or --uhyper: the series is for a fixed force")
     if flags == ModelFlags() and not (given or exact or uhyper):
         _regenerate(out, check, overwrite)
         return

@@ -28,7 +28,10 @@ def _end(fixed: Isometric, start: float, path: Array, max_force: float) -> tuple
     while path.size and refinements < 4:
         batch, path = np.split(path, [_STEPS if refinements else _STRIDES])
         (_, force, _), errors, _ = fixed._solve(batch)
-        stops = ~(errors < _WORST) | (np.abs(force) >= max_force)
+        poor = ~(errors < _WORST)
+        if poor.any() and not refinements and np.isfinite(errors).all() and path.size:
+            poor &= not (fixed._solve(path[:_STRIDES])[1] < _WORST).all()  # a kink is poor, but only close by
+        stops = poor | ((np.abs(force) >= max_force) & (errors < _WORST))
         if not stops.any():
             start = batch[-1]
             continue
@@ -38,27 +41,26 @@ def _end(fixed: Isometric, start: float, path: Array, max_force: float) -> tuple
     return (float(stop if reached else start), bool(reached)) if refinements else (float(start), True)
 
 
-def _range(fixed: Isometric, max_force: float) -> tuple[float, float, bool]:
-    """The extensions about the bulk between which the force is within `max_force`, and whether they reach so far."""
+def _range(fixed: Isometric, max_force: float) -> tuple[float, float, bool, bool]:
+    """The extensions about the bulk between which the force is within `max_force`, and whether each reaches so far."""
     chain, (low, high) = fixed.chain, fixed._span()
     bulk = float(rest_extension(chain.n_links, chain.compliance(0.0)))
-    if chain.link.max_force < math.inf:  # further out, one link gives way and the force falls
-        high = min(high, max(chain.extension(chain.link.max_force), (bulk + high) / 2 * (chain.n_links == 1)))
     closer = np.geomspace(0.8, 1e-8, 96)
     outward = high - (high - bulk) * closer if high < math.inf else bulk / closer
     inward = low + (bulk - low) * np.append(np.linspace(0.95, 0.05, _STEPS), closer[_STEPS : 4 * _STEPS : 3])
-    bottom, _ = _end(fixed, bulk, inward, max_force)
-    top, whole = _end(fixed, bulk, outward, max_force)
+    (bottom, inner), (top, outer) = (_end(fixed, bulk, path, max_force) for path in (inward, outward))
     if not bottom < top:
         raise ValueError(f"{fixed} is resolved over no range with a force below {max_force:g}")
-    return (0.0 if bottom == inward[-1] and not low else bottom), top, whole
+    return (0.0 if bottom == inward[-1] and not low else bottom), top, inner, outer
 
 
 def tabulate_held(fixed: Isometric, max_force: float, quiet: bool = False) -> TabulatedCurve:
     """With `quiet`, there is no warning where the range ends early."""
-    low, high, whole = _range(fixed, max_force)
-    if not (whole or quiet):
-        warn(f"{fixed} is not resolved past the extension {high:.6g}, so the range ends there")
+    low, high, inner, outer = _range(fixed, max_force)
+    if not ((inner and outer) or quiet):
+        warn(f"{fixed} is resolved only between the extensions {low:.6g} and {high:.6g}, so that is the range")
+    if not outer:
+        max_force = float(abs(fixed._solve(np.array([high]))[0][1, 0]))
     (_, (force,), (tangent,)), _, (tolerance,) = fixed._solve(np.array([low + 1e-7 * (high - low)]))
     # The force starts in proportion to γ, unless a few rigid links give the density a cusp there.
     power = int(not low and abs(force / (1e-7 * high) - tangent) < 0.01 * abs(tangent))
@@ -68,7 +70,7 @@ def tabulate_held(fixed: Isometric, max_force: float, quiet: bool = False) -> Ta
 
     def sample(gamma: Array) -> Samples:
         values, errors, _ = fixed._solve(gamma)
-        if not (errors < 10 * _WORST).all():
+        if not np.isfinite(errors).all():
             raise ValueError(f"{fixed} is not resolved at the extension {gamma[errors.argmax()]:.6g}; lower max_force")
         values = (values / gamma ** np.array([[0], [power], [0]]))[:, None]
         return Samples(values, 1 / ((np.abs(values) + floors) * LENIENCE), np.maximum(errors, 1e-14))
@@ -79,6 +81,7 @@ def tabulate_held(fixed: Isometric, max_force: float, quiet: bool = False) -> Ta
     expected = sample(gamma)
     accuracy = np.max([*relative_error(panels(gamma), expected), *expected.noise, *panels.errors[wide]])
     if accuracy > fixed._solve(np.array([high]))[2][0]:
-        warn(f"the tables of {fixed} reached a relative error of about {accuracy:.0e}, which misses its tolerance")
+        poorest = gamma[expected.noise.argmax()]
+        warn(f"the tables of {fixed} miss its tolerance near the extension {poorest:.3g}, by up to {accuracy:.0e}")
     powers = {"helmholtz": 0, "force": power, "tangent": 0}
     return TabulatedCurve(repr(fixed), None, panels, powers, max_force, 0.0, float(accuracy), fixed.chain.n_links)

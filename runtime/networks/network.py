@@ -114,14 +114,14 @@ class Network:
                 if outside.any() and self.beyond in (None, "raise"):
                     low, high = self._strand.span
                     raise ValueError(
-                        f"F takes chains out of their range of extensions, {low:.6g} to {high:.8g}, which ends at the "
-                        f"force {self._strand.ceiling:g}; see the network's max_force, and beyond='nan' or 'extend'"
+                        f"F takes chains out of their range of extensions, {low:.6g} to {high:.8g}; see the "
+                        f"network's max_force, here {self._strand.ceiling:g}, and beyond='nan' or 'extend'"
                     )
                 average = rule.derivative(order, self._energy)
             out[:, part] = np.where(outside, np.nan, average.values) if self.beyond == "nan" else average.values
             worst = np.fmax.reduce(np.where(outside, 0, average.errors), initial=worst)
         if worst > 100 * TOLERANCE:
-            warn(f"so near to full extension, the average over directions has a relative error of about {worst:.0e}")
+            warn(f"the average over directions has an error of about {worst:.0e}: chains are near their end, or a kink")
         axes = range(2 * order)
         values = np.moveaxis(out.reshape((3, 3) * order + shape), axes, [n - 2 * order for n in axes])
         if isinstance(deformation, np.ma.MaskedArray):

@@ -35,7 +35,7 @@ def ceiling(strand: Curve | Isometric, rest: float, max_force: float | None, bey
         if beyond == "extend" and chain.link.max_force == math.inf and rest < length < math.inf:
             taut = chain.force(max(_SHARE_TO_EXTEND * length, (rest + length) / 2))
             max_force = min(max_force, max(_LEAST_TO_EXTEND, float(f"{taut:.2g}")))
-    return min(max_force, chain.link.max_force)
+    return max_force if isinstance(strand, Isometric) else min(max_force, chain.link.max_force)
 
 
 def tabulated(chain: Curve | Isometric, max_force: float, rest: float = 0.0) -> "TabulatedCurve":

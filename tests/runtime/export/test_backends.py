@@ -84,6 +84,11 @@ def test_a_held_chain_is_generated_like_any_other(chain, backend, tmp_path):
         assert found == pytest.approx(getattr(fixed, name)(gamma), rel=10 * tolerance(name), abs=1e-300), name
 
 
+def test_a_held_chain_is_tabulated_past_the_force_that_breaks_its_links(tmp_path):
+    fixed = ps.Chain(FJC, ps.Morse(50, 10), 6).isometric()
+    assert generated(fixed, tmp_path, "numpy", max_force=50).force(1.4) == pytest.approx(fixed.force(1.4), rel=1e-7)
+
+
 def test_at_a_loose_tolerance_the_two_directions_still_agree(tmp_path):
     joint = ps.HinderedRotation(math.radians(70), "2*(1-cos(3*phi))")
     module = generated(ps.Chain(joint, ps.Harmonic(200), 12, tolerance=1e-3), tmp_path, "numpy")
