@@ -133,7 +133,7 @@ class Program:
     """`parameters` are what the routines call the arguments after the first, and `names` what the user does.
 
     `source` holds the routines, each after those that it calls. `fields` name the entries of `known`. `extras` is
-    for the templates: a series' error estimate, which only Python modules have.
+    for the templates that can use it, such as a series' error estimate.
     """
 
     title: str

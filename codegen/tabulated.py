@@ -26,6 +26,23 @@ class Grid:
     depth: int
 
 
+@dataclass(frozen=True)
+class Lookup:
+    """A function that is its table times the argument to a power, from `low` to the end of the range."""
+
+    axis: str
+    power: int
+    terms: int
+    low: float
+
+
+def _lookups(axis: str, panels: Panels, powers: dict[str, int]) -> dict[str, Lookup]:
+    """For back ends that read a whole array at once. Functions with a rule of their own are left out."""
+    low, terms = float(panels.edges[0]), panels.coefficients.shape[-1]
+    plain = {name: p for name, p in powers.items() if (name, p) != ("force", 0) and not (low and name == "free_energy")}
+    return {name: Lookup(axis, power, terms, low) for name, power in plain.items()}
+
+
 def _padded(values: Array, depth: int) -> Array:
     return np.append(np.minimum(values, _PAST_ALL), np.full(2**depth - 1, _PAST_ALL))
 
@@ -136,7 +153,12 @@ def series_program(series: Series, beyond: str) -> Program:
         fields=["softness"],
         constants=constants,
         tables=tables,
-        extras={"limits": series.limits, "nodes": series.nodes, "covariance": series.covariance},
+        extras={
+            "limits": series.limits,
+            "nodes": series.nodes,
+            "covariance": series.covariance,
+            "lookups": _lookups("force", series.panels, FORCE_POWERS),
+        },
     )
 
 
@@ -162,7 +184,9 @@ def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
     grids = {}
     grids["gamma"], tables = _laid_out("extension", curve.inverse, curve.powers)
     low, high = float(curve.inverse.edges[0]), float(curve.inverse.edges[-1])
+    lookups = _lookups("extension", curve.inverse, curve.powers)
     if curve.forward:
+        lookups |= _lookups("force", curve.forward, FORCE_POWERS)
         grids["eta"], forward_tables = _laid_out("force", curve.forward, FORCE_POWERS)
         tables = forward_tables + tables
     further = f"{_GO_FURTHER}, or with beyond='nan' or 'extend'"
@@ -193,6 +217,7 @@ def curve_program(curve: TabulatedCurve, beyond: str) -> Program:
         beyond=beyond,
         title="One chain's curve, in both directions." if curve.forward else "One chain, held at a fixed extension.",
         exports=FORWARD + INVERSE if curve.forward else (*INVERSE, DENSITY),
+        extras={"lookups": lookups},
         constants=constants,
         tables=tables,
     )

@@ -33,7 +33,7 @@ class Numpy(Arrays):
         if name not in self.tables:
             return super().entry(name, row)
         # Tables are kept column by column, so that each coefficient is one gather.
-        return f"{self.name(name)}{f'[{column}]' * (column is not None)}[{row}]"
+        return f"{self.name(name)}{f'[{column}]' * (column is not None)}.take({row})"
 
     def shortcut(self, node: ast.If, depth: int) -> list[str]:
         return [f"if np.all({self.text(node.test)}):", *indented(self.block(node.body, depth + 1))]

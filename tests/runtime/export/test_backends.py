@@ -159,6 +159,19 @@ def test_python_modules_raise_by_default(backend, tmp_path):
         module.tangent([0.1, 0.96])
 
 
+@pytest.mark.parametrize("parameters", [(), (60.0,)], ids=["exact", "series"])
+def test_numba_reads_a_long_array_as_it_does_single_points(parameters, tmp_path):
+    reference, options = (FRC, {"order": 2, "link": ps.Morse(2, 1)}) if parameters else (RIGID, {"max_force": 1e5})
+    module = generated(reference, tmp_path, "numba", beyond="nan", **options)
+    for name, top in (("compliance", 14), ("free_energy", 14), ("extension", 16), ("force", 0.99998))[
+        : 4 - len(parameters)
+    ]:
+        function, x = getattr(module, name), np.append(np.linspace(-top, top, 600), math.nan)
+        assert function(x, *parameters) == pytest.approx(
+            [function(each, *parameters) for each in x], 1e-13, nan_ok=True
+        )
+
+
 def test_in_a_parallel_loop_every_output_is_written(tmp_path):
     import numba
 
