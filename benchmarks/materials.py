@@ -18,6 +18,8 @@ import polystretch as ps
 from polystretch.generated import efjc_asymptotic, efjc_asymptotic_numba, efjc_exact, efjc_exact_numba, fjc_rigid
 
 POINTS = 10**5
+# A tenth of what Newton's method on the whole array takes: 14.4 and 28.7.
+TARGETS = {"efjc_exact": 1.44, "efjc_asymptotic": 2.87}
 # M. Kröger, J. Non-Newtonian Fluid Mech. 223, 77 (2015): the inverse Langevin function, to 0.28%.
 PADE_IN_C = """#include <stddef.h>
 void pade(size_t count, const double *gamma, double *out) {
@@ -114,10 +116,7 @@ def rows() -> Iterator[Row]:
         name, kappa = module.__name__.split(".")[-1], () if module is fjc_rigid else (25.0,)
         gamma = module.extension(eta, *kappa)
         calls = [lambda f=f, x=x, k=kappa: f(x, *k) for f, x in ((module.force, gamma), (module.extension, eta))]
-        ours, forward, yardstick = seconds(*calls, lambda: pade(fraction), repeats=40)
-        yield multiple(f"`{name}`: `force` over `extension`", ours, forward, 6)
-        if "numba" not in name:
-            yield multiple(f"`{name}`: `force` over the Padé formula in numpy", ours, yardstick, None)
+        yield multiple(f"`{name}`: `force` over `extension`", *seconds(*calls, repeats=40), TARGETS.get(name, 6))
 
     materials = [ps.Network(ps.Chain(ps.FreelyJointed(), n_links=8)).felupe(), pade_material(8)]
     forces = [solve_block(material) for material in materials]

@@ -14,6 +14,7 @@ from ..numerics.quadrature import adaptive_rule
 from .problem import Weights
 
 _LOAD_STEP = 8.0  # halfway between two loads of a shared rule, the integrand is tilted by at most exp(±8) across it
+_ONE_TABLE = 64.0  # a link that breaks below this force has one table, which costs no more than a shorter one
 _MOST_SHARED_LOADS = 64
 
 
@@ -85,6 +86,8 @@ def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
 def link_table(link: Extensible, force: float) -> chebyshev.Piecewise:
     """The table that covers this force."""
     reach = 4.0 ** math.ceil(math.log(max(force, 4), 4) - 1e-12)
+    if link.max_force <= _ONE_TABLE and link.stretch_limit < math.inf:
+        reach = _ONE_TABLE
     if link.stretch_limit == math.inf and reach > link.max_force / 2:
         reach = max(force, 1e-9)  # w(x) itself diverges at the greatest force
     return _table(link, min(reach, link.max_force) if force <= link.max_force else force)
