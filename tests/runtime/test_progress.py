@@ -3,6 +3,8 @@ import select
 import signal
 import subprocess
 import sys
+import time
+from functools import partial
 
 import pytest
 
@@ -23,17 +25,20 @@ chain.link_statistics(np.linspace(1, 30, 10**5))
 def test_long_work_shows_progress_on_a_terminal_and_stops_on_an_interrupt(arguments, name):
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm"}
-    with subprocess.Popen([sys.executable, *arguments], stderr=theirs, env=environment) as process:
+    # A test run that was started in the background ignores interrupts, and so would its children.
+    listen = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen([sys.executable, *arguments], stderr=theirs, env=environment, preexec_fn=listen) as process:
         try:
             shown = b""
             while name not in shown:
                 assert select.select([ours], [], [], 60)[0], shown
                 shown += os.read(ours, 4096)
             process.send_signal(signal.SIGINT)
+            deadline = time.monotonic() + 60
             while process.poll() is None:
                 if select.select([ours], [], [], 0.1)[0]:
                     shown += os.read(ours, 4096)
-                assert len(shown) < 10**6, "it runs on"
+                assert time.monotonic() < deadline, "it runs on"
             assert process.returncode != 0
         finally:
             process.kill()
