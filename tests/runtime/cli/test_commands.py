@@ -24,6 +24,7 @@ def test_derive_prints_steps_and_proofs(run, style, mark):
     assert status == 0 and mark in out and out.count("proved") >= 19
 
 
+@pytest.mark.slow
 def test_generate_check_finds_a_stale_file_and_generate_mends_it(run, tmp_path):
     folder = shutil.copytree(ROOT / "generated", tmp_path / "generated", ignore=shutil.ignore_patterns("__pycache__"))
     (folder / "frames.py").write_text("edited")
@@ -169,6 +170,7 @@ def test_real_measurements_reach_their_known_residuals(run, measurements, name, 
     assert record["undetermined"] == (["stretch_modulus"] if "pmaa" in name else [])
 
 
+@pytest.mark.slow
 def test_reproduce_gives_the_known_errors_and_a_self_contained_report(run, tmp_path):
     status, _, err = run("reproduce", "--out", tmp_path / "paper", "--samples", "2e4")
     assert status == 0 and "no number of links; using 8" in err

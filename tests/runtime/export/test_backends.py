@@ -160,6 +160,7 @@ def test_python_modules_raise_by_default(backend, tmp_path):
 
 
 @pytest.mark.parametrize("parameters", [(), (60.0,)], ids=["exact", "series"])
+@pytest.mark.slow
 def test_numba_reads_a_long_array_as_it_does_single_points(parameters, tmp_path):
     reference, options = (FRC, {"order": 2, "link": ps.Morse(2, 1)}) if parameters else (RIGID, {"max_force": 1e5})
     module = generated(reference, tmp_path, "numba", beyond="nan", **options)

@@ -85,6 +85,7 @@ def jointed_cosines(rng, eta, samples, n_links=6):
     return 1 + np.log(u + (1 - u) * np.exp(-2 * eta)) / eta if eta else 2 * u - 1
 
 
+@pytest.mark.slow
 def test_a_simulation_gives_the_theory_with_error_bars_that_cover(tmp_path):
     eta, series, scores = np.array([0.5, 1.7, 3]), ps.Chain(FJC, ps.Harmonic(20)).asymptotic(2), []
     for seed in range(12):

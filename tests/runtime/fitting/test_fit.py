@@ -58,6 +58,7 @@ TRUTHS = {
 
 
 @pytest.mark.parametrize(("model", "repeats"), [("fjc", 100), ("frc", 12), ("wlc", 12)])
+@pytest.mark.slow
 def test_each_model_gets_its_parameters_back_with_error_bars_that_cover(model, repeats):
     joint, length, modulus, top, fixed, more = TRUTHS[model]
     truth = {"contour_length": 500, "stretch_modulus": modulus, "force_offset": 0.01 * top} | (

@@ -38,6 +38,7 @@ def test_any_executor_gives_the_same_bits():
 
 
 @posix
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(run):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
@@ -72,6 +73,7 @@ def start(checkpoint):
 
 @posix
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits(how, tmp_path, run):
     process = start(checkpoint := tmp_path / "run.json")
     process.send_signal(getattr(signal, how))
@@ -118,6 +120,7 @@ def test_a_checkpoint_of_format_version_1_opens_whole(tmp_path):
     assert (abs(run.extension - CHAIN.extension([2, 10])) < 4 * run.stderr).all()
 
 
+@pytest.mark.slow
 def test_a_users_own_kernel_is_cached_between_runs(tmp_path):
     code = (
         "import polystretch as ps; from polystretch.sampling.kernels import load_kernel;"
