@@ -18,7 +18,6 @@ from .problem import DENSITY, FORCE, HELMHOLTZ, TANGENT, Problem
 if TYPE_CHECKING:
     from ..chain import Chain
 
-_FIRST_DIGIT = 0.3  # past this error in the density, the estimate of the error means nothing either
 _NAMES = ("density", "Helmholtz energy", "force", "tangent")
 _UNRESOLVED = (
     "the density there is too far below its peak, too near an end of its range or too sharply peaked to be resolved"
@@ -69,7 +68,7 @@ class Isometric:
             raise ValueError(f"{self.chain} cannot be held at the extension {gamma[~inside][0]:.10g}: it {where}")
         held, tolerance = solver.solve(self._problem, gamma, wanted)
         held.values[0] /= -self.chain.n_links
-        return held.values, np.where(held.errors[DENSITY] > _FIRST_DIGIT, math.inf, held.worst(wanted)), tolerance
+        return held.values, held.worst(wanted), tolerance
 
     def _solve(self, gamma: Array) -> tuple[Array, Array, Array]:
         """[helmholtz, force, tangent] at γ of 0 or more, their worst relative error and its tolerance, with no warning.
