@@ -4,6 +4,8 @@ import importlib.util
 import math
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -34,6 +36,16 @@ def need(name):
     """A program on the path, or a module. Its absence skips the test, except in CI."""
     if not (shutil.which(name) or importlib.util.find_spec(name)):
         (pytest.fail if os.environ.get("POLYSTRETCH_REQUIRE_TOOLS") else pytest.skip)(f"{name} is not installed")
+
+
+def start_interruptible(arguments, **options):
+    """Python with these arguments, as a process that hears an interrupt.
+
+    A test run that was started in the background ignores interrupts, and so would its children. The child resets the
+    signal itself, since `preexec_fn` would fork this process, which is unsafe once JAX has started its threads.
+    """
+    reset = "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
+    return subprocess.Popen([sys.executable, "-c", reset, sys.executable, *arguments], **options)
 
 
 def load(path):

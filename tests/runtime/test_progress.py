@@ -1,12 +1,10 @@
 import os
 import select
 import signal
-import subprocess
-import sys
 import time
-from functools import partial
 
 import pytest
+from common import start_interruptible
 
 pty = pytest.importorskip("pty", reason="needs a pseudo-terminal")
 
@@ -25,9 +23,7 @@ chain.link_statistics(np.linspace(1, 30, 10**5))
 def test_long_work_shows_progress_on_a_terminal_and_stops_on_an_interrupt(arguments, name):
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm"}
-    # A test run that was started in the background ignores interrupts, and so would its children.
-    listen = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen([sys.executable, *arguments], stderr=theirs, env=environment, preexec_fn=listen) as process:
+    with start_interruptible(arguments, stderr=theirs, env=environment) as process:
         try:
             shown = b""
             while name not in shown:

@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import pytest
-from common import FRC, ROOT
+from common import FRC, ROOT, start_interruptible
 
 import polystretch as ps
 
@@ -58,10 +58,8 @@ def test_a_dask_cluster_gives_the_same_bits_though_a_worker_is_killed(run):
 
 def start(checkpoint):
     """A run that will not finish, once it has saved some work."""
-    command = [sys.executable, "-m", "polystretch", *FLAGS, "--samples", "1e10", "--checkpoint", str(checkpoint)]
-    process = subprocess.Popen(
-        command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
-    )
+    command = ["-m", "polystretch", *FLAGS, "--samples", "1e10", "--checkpoint", str(checkpoint)]
+    process = start_interruptible(command, stderr=subprocess.PIPE)
     deadline = time.monotonic() + 120
     while not (checkpoint.exists() and json.loads(checkpoint.read_text())["forces"]):
         if process.poll() is not None or time.monotonic() > deadline:
