@@ -225,7 +225,9 @@ class _Row:
         on_grid = self.best
         self._grow(orbit, 1.0)
         self._from_orbit(orbit)
-        if on_grid.value.size and torsion_difference(self.best.value, on_grid.value) > self.best.error + on_grid.error:
+        if not on_grid.value.size or (orbit.closed and self.best.value[0, 0, 0] > on_grid.value[0, 0, 0]):
+            return  # a closed orbit is exact for its own axis, and no other axis can lower the rate
+        if torsion_difference(self.best.value, on_grid.value) > self.best.error + on_grid.error:
             self.best = on_grid
 
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 
+import numba
 import numpy as np
 import pytest
 from common import CARBON, CHIRAL, POLYETHYLENE
@@ -67,6 +68,69 @@ def test_the_endless_rate_carries_a_very_long_chain_as_sampling_does():
     found, error = solved(POLYETHYLENE, 5000, 2, 1e-3)
     assert noise < 5e-4
     assert abs(found - expected) <= error * expected + 3.5 * noise
+
+
+@numba.njit(fastmath=True)
+def population_growth(turns, table, eta, force, n_links, walkers, rng):
+    """ln of what each link multiplies Z by, as a population of walkers sees it. All start as `force`, after a trans."""
+    forces, last, growth = np.ones((walkers, 1)) * force, np.zeros(walkers, np.int64), np.empty(n_links)
+    sums, ahead, after = np.empty(3 * walkers), np.empty_like(forces), np.empty_like(last)
+    for link in range(n_links):
+        total = 0.0
+        for n in range(walkers):
+            x, y, z = forces[n]
+            for isomer in range(3):
+                cosine = turns[isomer, 2, 0] * x + turns[isomer, 2, 1] * y + turns[isomer, 2, 2] * z
+                # Half of each link's weight waits for the next link, so that a zigzag's weights are even.
+                total += table[last[n], isomer] * math.exp(eta * (cosine + z) / 2)
+                sums[3 * n + isomer] = total
+        growth[link], chosen = math.log(total / walkers), 0
+        for n in range(walkers):
+            mark = (n + rng.random()) / walkers * total
+            while sums[chosen] < mark:
+                chosen += 1
+            (x, y, z), after[n] = forces[chosen // 3], chosen % 3
+            for axis in range(3):
+                ahead[n, axis] = (
+                    turns[after[n], axis, 0] * x + turns[after[n], axis, 1] * y + turns[after[n], axis, 2] * z
+                )
+        forces, ahead, last, after = ahead, forces, after, last
+    return growth
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("eta", [1.3, 2, 3])
+def test_the_endless_chains_error_estimates_are_honest_against_a_population_that_has_forgotten_its_start(eta):
+    turns, table = np.array(rotations(POLYETHYLENE)), np.array(POLYETHYLENE.weights)
+    axis = np.linalg.svd(turns[0] - np.eye(3))[2][-1]
+    growth = population_growth(turns, table, eta, axis * np.sign(axis[2]), 5000, 40_000, np.random.default_rng(0))
+    blocks = growth[1000:].reshape(20, -1).mean(axis=1)
+    weights = link_weight.exact_weights(ps.Rigid(), np.array([float(eta)]))
+    jet, (error,) = solver.log_partition(POLYETHYLENE, math.inf, weights, np.array([1e-8]))
+    expected = blocks.mean() - math.log(np.linalg.eigvals(table).real.max())
+    noise = blocks.std(ddof=1) / math.sqrt(blocks.size) / expected
+    assert noise < 2e-4 and error < 1e-3
+    assert abs(jet[0, 0, 0] / expected - 1) <= error + 3.5 * noise
+
+
+def planar_rate(joint, eta):
+    """Trans and cis at 68° reach 90 directions of a plane. The force lies in it, along a link or between two."""
+    steps = np.zeros((90, 2, 2, 90, 2, 2))  # the direction, the side of the last turn, and the last isomer
+    for direction, side, before, isomer in np.ndindex(90, 2, 2, 2):
+        turn = side if isomer else 1 - side
+        steps[(direction + (17 if turn else -17)) % 90, turn, isomer, direction, side, before] = joint.weights[before][
+            isomer
+        ]
+    weights = (np.exp(eta * np.cos(np.radians(4 * np.arange(90) + tilt))) for tilt in (0, 2))
+    best = max(np.linalg.eigvals(np.repeat(each, 4)[:, None] * steps.reshape(360, -1)).real.max() for each in weights)
+    return math.log(best / np.linalg.eigvals(joint.weights).real.max())
+
+
+@pytest.mark.parametrize(("eta", "tolerance"), [(1e-4, 1e-4), (0.3, 1e-3), (1, 1e-8)])
+def test_an_endless_chain_of_trans_and_cis_turns_its_plane_to_the_force(eta, tolerance):
+    joint = ps.RotationalIsomeric(CARBON, [0, math.pi], [[1, 0.5], [1, 0.5]])
+    found = -ps.Chain(joint, tolerance=tolerance).free_energy(eta)
+    assert found == pytest.approx(planar_rate(joint, eta), rel=tolerance, abs=0)
 
 
 def lattice_rate(joint, eta):
