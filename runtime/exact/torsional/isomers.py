@@ -204,7 +204,12 @@ class _Row:
         orbit, endless = None, self._n_links == math.inf
         with suppress(TooFine):
             orbit = best_orbit(self._weights, self._row, self._joint) if self._force > 0 else None
-        if orbit is not None and orbit.strays <= (MOST_STRAYS if self._n_links > _LONG_ROD else _STRAYS_OF_A_ROD):
+        most_strays = MOST_STRAYS if self._n_links > _LONG_ROD else _STRAYS_OF_A_ROD
+        if orbit is not None and endless and np.allclose(np.sin(self._joint.torsions), 0):
+            # The force keeps to the plane of trans and cis. Its directions are few, and a grid resolves them slowly.
+            self._grow(orbit, 0.1)
+            most_strays = 1.0 if orbit.closed else most_strays
+        if orbit is not None and orbit.strays <= most_strays:
             self._grow(orbit, 0.4 if endless else 0.1)
             if not self._outgrown(orbit):
                 self._from_orbit(orbit)
@@ -225,9 +230,7 @@ class _Row:
         on_grid = self.best
         self._grow(orbit, 1.0)
         self._from_orbit(orbit)
-        if not on_grid.value.size or (orbit.closed and self.best.value[0, 0, 0] > on_grid.value[0, 0, 0]):
-            return  # a closed orbit is exact for its own axis, and no other axis can lower the rate
-        if torsion_difference(self.best.value, on_grid.value) > self.best.error + on_grid.error:
+        if on_grid.value.size and torsion_difference(self.best.value, on_grid.value) > self.best.error + on_grid.error:
             self.best = on_grid
 
 
