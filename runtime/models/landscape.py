@@ -146,16 +146,23 @@ def _real_range(energy: sp.Expr, grid: Array, marks: Array, low: float, high: fl
     if start > low and _pole(energy, start, 1) != 1:
         raise ValueError(f"must be real in its range, and is not below the stretch {start:.10g}; give a min_stretch")
     for mark in map(float, marks[(marks > start * (1 + _NEAR)) & (marks < stop * (1 - _NEAR))]):
-        if _pole(energy, mark, -1) == 1 and ((high == math.inf and mark >= 1) or _pole(energy, mark, 1) == -1):
+        # A pole is a wall, as seen from the stretch 1, unless a given limit takes in its far side.
+        below, above = _pole(energy, mark, -1), _pole(energy, mark, 1)
+        if below == 1 and ((high == math.inf and mark >= 1) or above == -1):
             return start, mark
+        if above == 1 and mark < 1 and (low == 0 or below == -1):
+            start = mark
     return start, stop
 
 
 def _strongest(grid: Array, force: Array, peaks: Array, heights: Array) -> tuple[float, float]:
     """The stretch of greatest force and that force, for a range that is open at the top."""
     grid, force = grid[~np.isnan(force)], force[~np.isnan(force)]
-    last, earlier = force[-1], force[np.searchsorted(grid, grid[-1] / 4)]
-    if last == math.inf or (last > 0 and last >= 1.001 * earlier and last > 1e-12 * force.max()):
+    near, far = np.split(force, [np.searchsorted(grid, grid[-1] / 4)])
+    last = far[-1]
+    # A periodic force may happen to end higher than it was, but neither rises steadily nor passes its earlier peaks.
+    rising = last >= 1.001 * far[0] and ((np.diff(far) >= 0).all() or last >= 1.001 * near.max(initial=0))
+    if last == math.inf or (rising and last > max(0, 1e-12 * force.max())):
         return math.inf, math.inf
     if peaks.size and heights.max() > max(last, 0) * (1 + 1e-9):
         best = np.argmax(heights >= heights.max() * (1 - 1e-12))
@@ -197,15 +204,24 @@ def _edges(energy: sp.Expr, marks: Array) -> Array:
     return np.union1d(marks, (centres + steps)[..., :-1][needed])
 
 
+def _deepest(stretches: Array, levels: Array) -> int:
+    """The index of the lowest level, or of the nearest to the stretch 1 of several as low."""
+    levels = np.nan_to_num(levels, nan=np.finfo(float).max)
+    lowest = np.flatnonzero(levels <= levels.min() + 1e-12 * (1 + abs(levels.min())))
+    return int(lowest[np.argmin(np.abs(stretches[lowest] - 1))])
+
+
 def _landscape(energy: sp.Expr, least: float, greatest: float) -> Landscape:
     grid, marks = _survey(energy, least, greatest)
     low, high = _real_range(energy, grid, marks, least, greatest)
     _check_bounded(energy, low, 1)
     grid = grid[(grid > low * (1 + _NEAR / 2)) & (grid < high * (1 - _NEAR / 2))]
-    level, force, curvature = derivatives(energy, grid, 2)
-    # A barrier that is met only on compression does not break the link.
-    stretched = grid >= min(1, grid[np.argmin(np.nan_to_num(level, nan=np.inf))])
+    _, force, curvature = derivatives(energy, grid, 2)
     slope = partial(_derivative, energy, 1)
+    minima = _crossings(slope, grid, force, 1)
+    # A barrier that is met only on compression does not break the link.
+    places = np.union1d(minima, grid[[0, -1]])
+    stretched = grid >= min(1, places[_deepest(places, _derivative(energy, 0, places))])
     peaks = _crossings(partial(_derivative, energy, 2), grid, curvature, -1)
     peaks = np.union1d(peaks, marks[(marks > low) & (marks < high * (1 - _NEAR))])  # a kink may be the peak
     peaks = peaks[peaks >= grid[stretched][0]]
@@ -228,7 +244,7 @@ def _landscape(energy: sp.Expr, least: float, greatest: float) -> Landscape:
         _check_bounded(energy, at, side)
 
     grid, force = grid[grid < high], force[grid < high]
-    inner = _crossings(slope, grid, force, 1)
+    inner = minima[minima < high]
     _check_count(inner)
     sloping = force[np.abs(force) > 0]
     ends = [low] if sloping.size and sloping[0] > 0 else []
@@ -242,10 +258,9 @@ def _landscape(energy: sp.Expr, least: float, greatest: float) -> Landscape:
         wells[np.abs(wells - 1) < 1e-6] = 1.0
     levels = _derivative(energy, 0, wells)
     levels = np.where(np.isnan(levels), _derivative(energy, 0, np.clip(wells, grid[0], grid[-1])), levels)
-    deepest = np.flatnonzero(levels <= levels.min() + 1e-12 * (1 + abs(levels.min())))
     if not np.isfinite(levels.min()):
         raise ValueError("is not finite at its minimum")
-    best = deepest[np.argmin(np.abs(wells[deepest] - 1))]
+    best = _deepest(wells, levels)
     rest, depth = float(wells[best]), float(levels[best])
     stiffness, flaw = _flaw(energy, rest, low, high)
 

@@ -97,6 +97,22 @@ def test_a_link_finds_its_range_and_its_wells(link, span, max_force, wells):
     assert link.potential(np.array(link.rest_stretch)) == 0
 
 
+@pytest.mark.parametrize(
+    ("energy", "span", "max_force"),
+    [
+        ("20*(1 - cos(2*pi*(stretch - 1)))", (0, 1.25), 40 * math.pi),
+        ("30*(1 - cos(3*(stretch - 1)))", (0, 1 + math.pi / 6), 90),
+        ("30*sin(2*(stretch - 1))**2", (0, 1 + math.pi / 8), 60),
+        ("5/(1 - ((stretch - 1)/0.2)**2)**2", (0.8, 1.2), math.inf),
+        ("30*tan(4*(stretch - 1))**2", (1 - math.pi / 8, 1 + math.pi / 8), math.inf),
+        ("50*(stretch - 1)**2/(1 - ((stretch - 1)/0.3)**2)", (0.7, 1.3), math.inf),
+    ],
+)
+def test_a_periodic_energy_and_one_between_poles_keep_the_well_at_one(energy, span, max_force):
+    link = ps.CustomLink(energy)
+    assert (*link.stretch_range, link.max_force, link.rest_stretch) == pytest.approx((*span, max_force, 1), rel=1e-12)
+
+
 def test_a_barrier_under_compression_does_not_end_the_range():
     link = ps.CustomLink("100*(1 - exp(1 - stretch))**2 + 50*exp(-4000*(stretch - 0.3)**2)")
     assert (link.stretch_limit, link.max_force) == pytest.approx((1 + math.log(2), 50))
