@@ -29,7 +29,7 @@ def _rigid_integral(power: int, definitions: Definitions) -> sp.Expr:
 def ratio_function(definitions: Definitions) -> sp.Expr | None:
     """The one function, coth F or I₁(F)/I₀(F), in which every moment is a polynomial, where F is a multiple of η."""
     force, _ = definitions.rigid_link()
-    if (force / eta).has(cosine, eta):
+    if force == 0 or (force / eta).has(cosine, eta):
         return None
     return sp.coth(force) if definitions.dimension == 3 else sp.besseli(1, force) / sp.besseli(0, force)
 

@@ -13,7 +13,7 @@ from .definitions import PAPER, Definitions
 from .laplace import checked_order, shape_symbols
 from .paper import PRINTED
 from .symbols import cosine, cosines, eta, i, kappa, stretch
-from .taylor import DIGITS
+from .taylor import DIGITS, taylor
 
 
 @dataclass(frozen=True)
@@ -88,29 +88,50 @@ def _freely_jointed(definitions: Definitions, printed: Mapping[str, sp.Expr]) ->
         yield Proof(f"Freely jointed chain: {claim} equals the paper's", _rational(derived - printed[key]))
 
 
+def _by_exponential(total: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """An expanded sum as {exponent: what multiplies its exponential}."""
+    groups: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(total):
+        factors = sp.Mul.make_args(sp.factor_terms(term))
+        exponent = sp.cancel(sp.Add(*(each.exp for each in factors if isinstance(each, sp.exp))))
+        groups[exponent] = groups.get(exponent, 0) + sp.Mul(*(each for each in factors if not isinstance(each, sp.exp)))
+    return groups
+
+
+def _exact_extension_series(definitions: Definitions, count: int) -> list[sp.Expr]:
+    """The first coefficients in 1/κ of γ, from the closed form of Z."""
+    well, small = definitions.well, sp.Dummy(positive=True)
+    exact = fjc.efjc_exact(definitions) * sp.exp(kappa * well.shape.subs(stretch, well.rest))
+    # Each erfc meets its limit faster than any power of 1/κ, as does a term whose exponent falls without limit.
+    stiff = exact.replace(lambda node: isinstance(node, sp.erfc), lambda node: sp.limit(node, kappa, sp.oo))
+    groups = _by_exponential(sp.expand(stiff))
+    terms = {exponent: factor for exponent, factor in groups.items() if sp.limit(exponent, kappa, sp.oo).is_finite}
+    # Over the first term, the others are free of the roots of κ.
+    first_exponent, first = next(iter(terms.items()))
+
+    def in_small(expression: sp.Expr) -> sp.Expr:
+        return sp.cancel(sp.simplify(expression).subs(kappa, 1 / small))
+
+    shares = [in_small(factor / first) * sp.exp(in_small(each - first_exponent)) for each, factor in terms.items()]
+    slopes = [in_small(factor.diff(eta) / factor + each.diff(eta)) for each, factor in terms.items()]
+    return taylor(sum(map(sp.Mul, shares, slopes)) / sum(shares), small, sp.S.Zero, count)
+
+
 def _exact(definitions: Definitions) -> Iterator[Proof]:
     try:
         slope = fjc.efjc_antiderivative(definitions).diff(stretch)
     except ValueError:  # no closed form, and so nothing to prove of it
         return
+    left = _by_exponential(sp.expand(slope - fjc.efjc_integrand(definitions)))
     yield Proof(
         "Exact EFJC: the antiderivative differentiates back to Z₀ exp(−βu)",
-        sp.simplify(sp.expand(slope - fjc.efjc_integrand(definitions))),
+        sp.Add(*(sp.simplify(factor) * sp.exp(exponent) for exponent, factor in left.items())),
     )
     if quadrature.sample_values(definitions):  # the limits below depend on the parameters' signs
         return
-    # Each erfc meets its limit faster than any power of 1/κ, so the limit has the same series.
-    well = definitions.well
-    exact = sp.expand(fjc.efjc_exact(definitions) * sp.exp(kappa * well.shape.subs(stretch, well.rest)))
-    stiff = exact.replace(
-        lambda node: isinstance(node, sp.erfc | sp.exp) and sp.limit(node.args[0], kappa, sp.oo).is_infinite,
-        lambda node: sp.limit(node, kappa, sp.oo),
-    )
-    small = sp.Dummy(positive=True)
-    derivative = sp.cancel(sp.expand(stiff.diff(eta)) / sp.expand(stiff)).subs(kappa, 1 / small)
-    derivative = sp.cancel(derivative)
-    for order, term in enumerate(fjc.efjc_series(2, definitions)):
-        coefficient = derivative.diff(small, order).subs(small, 0) / sp.factorial(order)
+    for order, (coefficient, term) in enumerate(
+        zip(_exact_extension_series(definitions, 3), fjc.efjc_series(2, definitions), strict=True)
+    ):
         yield Proof(
             f"Exact EFJC: its series in 1/κ equals the general theory at order {order}",
             _rational(coefficient - term.diff(eta)),
@@ -170,6 +191,7 @@ def _fixed_extension(definitions: Definitions) -> Iterator[Proof]:
 
 
 def _numerical(definitions: Definitions, order: int) -> Iterator[Proof]:
+    definitions = quadrature.with_sample_functions(definitions)
     values = {eta: quadrature.FORCE} | quadrature.sample_values(definitions)
     where = ", ".join(f"{'η' if symbol == eta else symbol} = {value}" for symbol, value in values.items())
     for name, series in (

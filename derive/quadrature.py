@@ -9,6 +9,7 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
+from sympy.core.function import AppliedUndef
 
 from .definitions import Definitions
 from .general import Cumulant, cumulant_from_moments
@@ -42,6 +43,14 @@ def sample_values(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
         symbol: (-1 if symbol.is_negative else 1) * (n + 2 if symbol.is_integer else sp.Rational(n + 3, 7))
         for n, symbol in enumerate(parameters)
     }
+
+
+def with_sample_functions(definitions: Definitions) -> Definitions:
+    """With a smooth, positive formula in the place of each undefined function."""
+    formulas = (definitions.link_energy, definitions.work, definitions.jacobian)
+    samples = {node: sp.exp(sum(node.args) ** 2 / 7) for node in sp.Tuple(*formulas).atoms(AppliedUndef)}
+    link_energy, work, jacobian = (each.subs(samples).doit() for each in formulas)
+    return Definitions(link_energy, work, jacobian, definitions.dimension)
 
 
 def _digits(order: int) -> int:

@@ -33,6 +33,12 @@ NAMES: dict[str, sp.Symbol] = {
 }
 
 
+def check_defined(formula: sp.Expr, name: str) -> None:
+    """A series may hold an undefined function, but whatever needs numbers may not."""
+    if unknown := formula.atoms(AppliedUndef):
+        raise ValueError(f"{name} holds the undefined function {min(map(str, unknown))}; give it a formula")
+
+
 def by_name(formula: Any, name: str) -> sp.Expr:
     """A user's string, number or expression in these symbols, with its numbers made exact.
 
@@ -46,8 +52,6 @@ def by_name(formula: Any, name: str) -> sp.Expr:
         if isinstance(formula, str):
             formula = re.sub(r"\w+", lambda word: str(NAMES.get(word[0], word[0])), formula)
         formula = parse(formula, (stretch, eta, kappa, cosine, theta, load), name)
-    if unknown := formula.atoms(AppliedUndef):
-        raise ValueError(f"{name} holds the undefined function {min(map(str, unknown))}; give it a formula")
     if formula.has(sp.I, sp.zoo, sp.nan):
         raise ValueError(f"{name} is not real and finite: {formula}")
     ours = {symbol: NAMES[str(symbol)] for symbol in formula.free_symbols if str(symbol) in NAMES}

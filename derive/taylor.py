@@ -3,6 +3,7 @@
 from functools import cache, reduce
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 DIGITS = 60  # of a constant that has no short exact form; the numerical check needs 50 at the sixth order
 _LONGEST_CONSTANT = 12  # operations
@@ -36,7 +37,8 @@ def _composed(function: sp.Expr, inner: Series) -> Series:
     change, total = [sp.S.Zero, *inner[1:]], [sp.S.Zero] * len(inner)
     for order in reversed(range(len(inner))):
         value = _coefficient(function, order).subs(_ARGUMENT, inner[0])
-        if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I, sp.Subs, sp.Derivative, sp.DiracDelta):
+        unknown = value.has(sp.Subs, sp.Derivative) and not isinstance(function, AppliedUndef)
+        if unknown or value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I, sp.DiracDelta):
             raise NotSmooth
         total = product(total, change)
         total[0] = tidy(value)

@@ -10,7 +10,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from .symbols import cosine, eta, kappa, stretch
+from .symbols import check_defined, cosine, eta, kappa, stretch
 from .taylor import DIGITS, NotSmooth, taylor
 
 _MOST_WELLS = 8  # that are refined, of those that the scan finds deepest
@@ -127,6 +127,7 @@ def find_well(energy: sp.Expr) -> Well:
     shape, soft = _by_powers(energy)
     if not shape.has(stretch):
         raise ValueError(f"no term of the link energy {energy} is kappa times a function of stretch")
+    check_defined(shape, "the stiff part of the link energy")
     if shape.has(cosine, eta):
         raise ValueError(
             f"the stiff part of the link energy, kappa*({shape}), depends on the link's direction or on the "

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from polystretch.derive.laplace import laplace_series
-from polystretch.derive.symbols import by_name, eta, stretch
+from polystretch.derive.symbols import by_name, check_defined, eta, stretch
 
 from ..arrays import Array
 from ..curves.response import Response
@@ -24,6 +24,7 @@ def single_link(reference: Any) -> sp.Expr:
     if isinstance(reference, str):
         return parse(reference, (eta, stretch), "Z0")
     z0 = by_name(reference, "Z0")
+    check_defined(z0, "Z0")
     if unknown := z0.free_symbols - {eta, stretch}:
         raise ValueError(f"Z0 holds the unknown name {min(map(str, unknown))!r}; its symbols must be eta and stretch")
     return z0

@@ -5,7 +5,7 @@ from common import load
 
 from polystretch import derive
 from polystretch.codegen import generated_sources
-from polystretch.derive import Definitions, cosine, eta, general, kappa, laplace, quadrature, stretch
+from polystretch.derive import Definitions, cosine, eta, fjc, general, kappa, laplace, proofs, quadrature, stretch
 
 HARMONIC = "kappa*(stretch - 1)**2/2"
 
@@ -147,7 +147,7 @@ def test_nested_functions_do_not_swell():
         (lambda: derive.efjc_exact(Definitions("kappa*(1 - exp(1 - stretch))**2")), "closed form only"),
         (lambda: derive.efjc_exact(Definitions(dimension=2)), "closed form only"),
         (lambda: Definitions("kappa*(l - 1)**2"), "unknown name 'l'"),
-        (lambda: Definitions(kappa * sp.Function("v")(stretch)), "undefined function"),
+        (lambda: derive.first_order(Definitions(kappa * sp.Function("v")(stretch))), "undefined function"),
         (lambda: Definitions(work="kappa*eta*c"), "link_energy alone"),
         (lambda: Definitions(dimension=4), "dimension must be"),
     ],
@@ -155,6 +155,32 @@ def test_nested_functions_do_not_swell():
 def test_what_cannot_be_followed_is_refused_with_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("energy", ["(kappa + 1)*(stretch - 1)**2/2", "kappa*(stretch - 0.8)**2/2 + 3*stretch**2"])
+def test_the_exact_chain_is_proved_with_a_quadratic_term_of_order_one(energy):
+    assert [proof.holds for proof in proofs._exact(Definitions(energy))] == [True] * 4
+
+
+def test_a_wrong_exact_chain_fails_its_proofs(monkeypatch):
+    true = fjc.efjc_exact(Definitions())
+    monkeypatch.setattr(fjc, "efjc_exact", lambda _: true * (1 + eta / kappa**2))
+    assert [proof.holds for proof in proofs._exact(Definitions())] == [True, True, True, False]
+
+
+def test_a_force_that_only_stretches_links_has_a_derivation():
+    result = derive.derivation(Definitions(work="eta*stretch"))
+    assert result.holds and sp.expand(result["fjc_gamma"].expanded) == sp.expand(1 + (2 + eta) / kappa)
+
+
+def test_an_undefined_function_stays_in_the_series():
+    f = sp.Function("f")
+    assert derive.laplace_series(f(stretch), 1)[0].replace(f, sp.Lambda(stretch, stretch**3)).doit() == 3
+    general_jacobian = derive.link_series(2, None, Definitions(jacobian=f(stretch)))
+    squared = [sp.expand(term.replace(f, sp.Lambda(stretch, stretch**2)).doit()) for term in general_jacobian]
+    assert squared == derive.link_series(2)
+    assert derive.fjc_average(f(derive.cosine)).has(sp.Integral)
+    assert all(proof.holds for proof in derive.prove(Definitions(jacobian=f(stretch)), None, 1))
 
 
 def test_the_numerical_check_catches_a_slip_at_any_order():
@@ -168,8 +194,8 @@ def test_the_numerical_check_catches_a_slip_at_any_order():
 def test_a_wrong_laplace_step_fails_the_check_of_a_users_definitions(monkeypatch):
     true = laplace._values
     monkeypatch.setattr(laplace, "_values", lambda *given: true(*given) | {laplace._VARIANCE: 1})
-    proofs = derive.prove(Definitions("7*kappa*log(stretch)**2"), None, 1)
-    assert [proof.holds for proof in proofs if proof.evidence] == [False, False]
+    found = derive.prove(Definitions("7*kappa*log(stretch)**2"), None, 1)
+    assert [proof.holds for proof in found if proof.evidence] == [False, False]
 
 
 def test_planar_modules_follow_or_say_why_not(tmp_path):
