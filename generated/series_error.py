@@ -11,10 +11,11 @@ DOUBTFUL = 0.1  # a series warns where its estimated error passes this share of 
 
 def _unseen_share(load: Array, kappa: Array, outposts: Array) -> Array:
     """The relative change in ⟨λ²⟩ that could come from the stretches where a link is not its Taylor series."""
-    offset, log_measure, energy, mismatch, leverage = outposts
+    offset, log_measure, energy, mismatch, seen_once, leverage = outposts
     exponent = log_measure + load[:, None]*offset - kappa[:, None]*energy
     mass = np.exp(np.maximum(exponent - exponent.max(axis=1, keepdims=True), -300))
-    return (mass*np.minimum(1, kappa[:, None]*mismatch)) @ leverage/mass.sum(axis=1)
+    missed = kappa[:, None]*mismatch + (kappa[:, None]*seen_once)**2/2
+    return (mass*np.minimum(1, missed)) @ leverage/mass.sum(axis=1)
 
 
 def series_error(eta: Array, kappa: Array, rigid: Array, omitted: Array, outposts: Array) -> Array:

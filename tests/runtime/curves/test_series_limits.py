@@ -41,6 +41,22 @@ def test_error_does_not_vanish_where_the_next_term_does():
         assert (abs(series.extension(eta) - chain.extension(eta)) < 2 * series.error(eta)).all()
 
 
+@pytest.mark.parametrize(
+    "link",
+    [
+        ps.LennardJones(1500),
+        ps.Morse(400, 25),
+        *(ps.CustomLink(f"200*(stretch - 1)**2 + ((stretch - 1)/0.2)**{power}") for power in (8, 10, 12, 14)),
+    ],
+    ids=["Lennard-Jones", "Morse", "8", "10", "12", "14"],
+)
+def test_error_sees_a_shallow_bond_break_and_a_high_power_at_every_order(link):
+    chain, eta = ps.Chain(FJC, link), np.array([0.1, 0.7, 4, 10])
+    for order in range(5):
+        series = chain.asymptotic(order)
+        assert (abs(quietly(series.extension, eta)[0] - chain.extension(eta)) < 2 * series.error(eta)).all()
+
+
 def drawn_link(rng):
     stiffness, rest = 10 ** rng.uniform(1.3, 3.5), rng.uniform(0.7, 1.4)
     well = f"{stiffness / 2:.5g}*(stretch - {rest:.4f})**2"
