@@ -12,6 +12,7 @@ from typing import Any
 import felupe as fem
 import numba
 import numpy as np
+from conspire.constitutive.solid.hyperelastic import ArrudaBoyce
 from harness import Row, duration, seconds
 
 import polystretch as ps
@@ -96,6 +97,19 @@ def solve_block(material: Any) -> float:
     return float(fem.tools.force(field, last.fun, boundaries["move"])[0])
 
 
+def against_conspire() -> Row:
+    """Its shear modulus is that at rest, which is nkT times η/3γ there."""
+    network = ps.Network(ps.Chain(ps.FreelyJointed(), n_links=8))
+    modulus = network.chain.force(network.rest_extension) / (3 * network.rest_extension)
+    peer, gaps = ArrudaBoyce(1.0, modulus, 8), []
+    for F in np.eye(3) + 0.4 * np.random.default_rng(0).uniform(-1, 1, (20, 3, 3)):
+        F /= np.cbrt(np.linalg.det(F))
+        expected = np.array(peer.first_piola_kirchhoff_stress(F))
+        gaps.append(np.abs(network.stress(F) - expected).max() / np.abs(expected).max())
+    what = "the eight-chain stress at 20 deformations: relative difference from conspire's Arruda–Boyce"
+    return Row(what, f"{max(gaps):.0e}", "≤ 1e-9", max(gaps) <= 1e-9)
+
+
 def rows() -> Iterator[Row]:
     chain, rng = ps.Chain(ps.FreelyRotating(math.pi / 3), ps.Morse(200, 100), 8), np.random.default_rng(0)
     fraction = rng.uniform(0, 0.98, POINTS)
@@ -118,6 +132,7 @@ def rows() -> Iterator[Row]:
         calls = [lambda f=f, x=x, k=kappa: f(x, *k) for f, x in ((module.force, gamma), (module.extension, eta))]
         yield multiple(f"`{name}`: `force` over `extension`", *seconds(*calls, repeats=40), TARGETS.get(name, 6))
 
+    yield against_conspire()
     materials = [ps.Network(ps.Chain(ps.FreelyJointed(), n_links=8)).felupe(), pade_material(8)]
     forces = [solve_block(material) for material in materials]
     assert abs(forces[0] / forces[1] - 1) < 0.005, "the two materials differ by more than the Padé formula's error"

@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import replace
+from pathlib import PurePath
 
 import sympy as sp
 
@@ -49,9 +50,9 @@ def network_formulas() -> str:
     return formulas_module(title, formulas)
 
 
-def uhyper_source(program: Program, name: str, fixed: bool, links: float, rest: float) -> str:
+def uhyper_source(program: Program, path: PurePath, links: float, rest: float) -> str:
     """A module with the chain's curve, and the subroutine that Abaqus calls."""
-    printer = Fortran(replace(program, title=_UHYPER), f"{name}_chain", fixed)
+    printer = Fortran.for_file(replace(program, title=_UHYPER), path.with_stem(f"{path.stem}_chain"))
     values = network.by_invariants() | {"gamma": network.extension}
     texts = {key: Printer(PORTABLE).doprint(value.subs(n_links, _LINKS)) for key, value in values.items()}
     formulas = {key: printer.text(ast.parse(text, mode="eval").body) for key, text in texts.items()}

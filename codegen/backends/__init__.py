@@ -1,5 +1,7 @@
 """The languages that an evaluator can be written in. Each folder holds a printer and its templates."""
 
+from pathlib import PurePath
+
 from ..program import BEYOND, Program
 from .c import C
 from .fortran import Fortran
@@ -9,6 +11,14 @@ from .numpy import Numpy
 from .printer import Printer
 
 BACKENDS: dict[str, type[Printer]] = {"numpy": Numpy, "numba": Numba, "jax": Jax, "c": C, "fortran": Fortran}
+_NEAR_C = (".h", ".hpp", ".cpp", ".cc", ".cxx")
+
+
+def backend_for(path: PurePath, otherwise: str) -> str:
+    """The back end that this file's suffix asks for."""
+    if path.suffix.lower() in _NEAR_C:
+        raise ValueError(f"name the source file {path.with_suffix('.c').name}; its header serves C++ too")
+    return next((name for name, printer in BACKENDS.items() if path.suffix.lower() in printer.suffixes), otherwise)
 
 
 def checked_beyond(backend: str, beyond: str | None) -> str:

@@ -3,7 +3,8 @@
 import ast
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from pathlib import PurePath
+from typing import Any, ClassVar, Self
 
 from ..program import Export, Program, parameters_of
 from ..rendering import render_file
@@ -39,6 +40,7 @@ class Printer:
 
     folder: ClassVar[str]
     can_raise: ClassVar[bool] = False
+    suffixes: ClassVar[tuple[str, ...]] = ()  # of the files that are in its language, unless told otherwise
     companions: ClassVar[Mapping[str, str]] = {}  # the suffix and the template of each file beside the source
     uniform: ClassVar[bool] = False  # whether its template passes routines around
     also: ClassVar[tuple[str, ...]] = ()  # routines that its template calls, beside those of the exports
@@ -53,6 +55,11 @@ class Printer:
         self.results: dict[str, Kind] = {}
         self.kinds: dict[str, Kind] = {}  # of the names in the routine that is being printed
         self.called: set[str] = set()  # libm's functions
+
+    @classmethod
+    def for_file(cls, program: Program, path: PurePath) -> Self:
+        """The printer of a module that takes its name, and perhaps its form, from this file."""
+        return cls(program, path.stem)
 
     def kind(self, node: ast.expr) -> Kind:
         """Of an expression's value."""

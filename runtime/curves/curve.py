@@ -141,7 +141,7 @@ class Curve:
             module, arguments = closed_form
             out = getattr(module, name)(flat, *arguments)
             if self._is_approximate and (known := ~np.isnan(flat)).any():
-                self._judge(module.force(np.abs(flat[known]), *arguments))
+                self._judge(np.abs(out[known] if name == "force" else module.force(flat[known], *arguments)))
             return like(out, gamma)
         out = np.where(flat == 0, 0.0, np.nan)
         if name == "tangent" and (flat == 0).any():

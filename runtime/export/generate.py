@@ -17,10 +17,6 @@ from ..models.links import Extensible, Harmonic
 from ..networks.network import Network
 from ..progress import working
 
-_FIXED_FORM = (".f", ".for", ".ftn")
-_NEAR_C = (".h", ".hpp", ".cpp", ".cc", ".cxx")
-_LANGUAGES = {".c": "c"} | dict.fromkeys((".f90", ".f95", ".f03", ".f08", *_FIXED_FORM), "fortran")
-
 
 def _refuse_options(what: str, **options: Any) -> None:
     if given := [name for name, value in options.items() if value is not None]:
@@ -53,8 +49,7 @@ def generate(
     "raise", "nan" or "extend"; by default, the first of these that the language can do. A file is replaced only if it
     is empty or was generated, unless `overwrite` is true. `tolerance` is the relative error to solve a joint to.
     """
-    from polystretch.codegen.backends import BACKENDS, checked_beyond
-    from polystretch.codegen.backends.fortran import Fortran
+    from polystretch.codegen.backends import BACKENDS, backend_for, checked_beyond
     from polystretch.codegen.tabulated import curve_program, series_program
 
     from .curves import DEFAULT_FORCE, tabulate_curve
@@ -63,15 +58,10 @@ def generate(
     from .uhyper import uhyper
 
     target = Path(path)
-    if backend is None and target.suffix.lower() in _NEAR_C:
-        raise ValueError(f"name the source file {target.with_suffix('.c').name}; its header serves C++ too")
+    if backend is None:
+        backend = backend_for(target, "fortran" if isinstance(reference, Network) else "numpy")
     if isinstance(reference, Network):
-        backend, beyond = (
-            backend or {".c": "c", ".py": "numpy"}.get(target.suffix, "fortran"),
-            beyond or reference.beyond,
-        )
-        max_force = reference.max_force if max_force is None else max_force
-    backend = _LANGUAGES.get(target.suffix.lower(), "numpy") if backend is None else backend
+        beyond, max_force = beyond or reference.beyond, reference.max_force if max_force is None else max_force
     beyond = checked_beyond(backend, beyond)
     companions = {} if is_stream(target) else {each: target.with_suffix(each) for each in BACKENDS[backend].companions}
     if target in companions.values():
@@ -81,12 +71,11 @@ def generate(
     check_replaceable(target, *companions.values(), overwrite=overwrite)
     max_force = None if max_force is None else checks.positive(max_force, "max_force")
     tolerance = checked_tolerance(tolerance)
-    fixed_form = target.suffix.lower() in _FIXED_FORM
 
     with np.errstate(under="ignore"):
         if isinstance(reference, Network):
             _refuse_options("a network", n_links=n_links, order=order, link=link, tolerance=tolerance)
-            write_result(target, uhyper(reference, backend, beyond, max_force, target.stem, fixed_form))
+            write_result(target, uhyper(reference, backend, beyond, max_force, target))
             return target
         if isinstance(reference, Isometric):
             _refuse_options("a chain", n_links=n_links, order=order, link=link)
@@ -109,9 +98,7 @@ def generate(
                 raise ValueError("beyond='extend' needs a simulation whose samples reach zero force")
             program = series_program(series, beyond)
 
-    printer = (
-        Fortran(program, target.stem, fixed_form) if backend == "fortran" else BACKENDS[backend](program, target.stem)
-    )
+    printer = BACKENDS[backend].for_file(program, target)
     sources = {other: printer.render(printer.companions[suffix]) for suffix, other in companions.items()}
     for each, source in {target: printer.module(), **sources}.items():
         write_result(each, source)

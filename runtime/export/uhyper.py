@@ -1,5 +1,7 @@
 """An eight-chain network as a material for Abaqus."""
 
+from pathlib import Path
+
 from polystretch.codegen.networks import uhyper_source
 from polystretch.codegen.tabulated import curve_program
 
@@ -7,7 +9,7 @@ from ..networks.network import Network
 from ..networks.strands import ceiling, tabulated
 
 
-def uhyper(network: Network, backend: str, beyond: str, max_force: float | None, name: str, fixed_form: bool) -> str:
+def uhyper(network: Network, backend: str, beyond: str, max_force: float | None, path: Path) -> str:
     """The Fortran source. The arguments are those of `generate`."""
     if backend != "fortran":
         raise ValueError("a network is written as a UHYPER, in Fortran; for other languages, generate its chain")
@@ -17,4 +19,4 @@ def uhyper(network: Network, backend: str, beyond: str, max_force: float | None,
         )
     rest = network.rest_extension
     curve = tabulated(network.chain, ceiling(network.chain, rest, max_force, beyond), rest)
-    return uhyper_source(curve_program(curve, beyond), name, fixed_form, network.n_links, rest)
+    return uhyper_source(curve_program(curve, beyond), path, network.n_links, rest)

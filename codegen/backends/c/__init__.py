@@ -22,6 +22,7 @@ class C(Compiled):
     """A routine that gives a tuple fills an array, `out`."""
 
     folder = "c"
+    suffixes = (".c",)
     companions = {".h": "header.jinja"}  # noqa: RUF012
     comment_mark = "//"
     reserved = _RESERVED.split()

@@ -2,7 +2,8 @@
 
 import ast
 import textwrap
-from typing import Any
+from pathlib import PurePath
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
@@ -12,6 +13,7 @@ from ..printer import ATOM, Printed, indented, wrapped
 
 _TYPES = {"real": "real(dp)", "row": "integer", "truth": "logical"}
 _INTRINSIC = "abs asinh atan cos cosh erfc exp expm1 int log log1p max merge min sign sin sinh sqrt tanh transfer"
+_FIXED_FORM = (".f", ".for", ".ftn")
 _ROWS_IN_A_STATEMENT = 200  # the standard allows 255 continuation lines
 
 
@@ -19,6 +21,7 @@ class Fortran(Compiled):
     """Free form, or fixed form with `fixed`. Every routine is a pure function, and a tuple is an array."""
 
     folder = "fortran"
+    suffixes = (".f90", ".f95", ".f03", ".f08", *_FIXED_FORM)
     comment_mark = "!"
     reserved = (*_INTRINSIC.split(), "dp", "int64", "real64", "c_double", "nan", "inf", "iso_fortran_env")
     spelling = {  # noqa: RUF012
@@ -36,6 +39,10 @@ class Fortran(Compiled):
         self.fixed, self.width = fixed, 72 if fixed else 100
         if self.identifier().lower() in {*self.public, *self.reserved, "eta", "gamma", "kappa", "uhyper"}:
             raise ValueError(f"a Fortran module cannot be called {name}, like something in it; name the file otherwise")
+
+    @classmethod
+    def for_file(cls, program: Program, path: PurePath) -> Self:
+        return cls(program, path.stem, path.suffix.lower() in _FIXED_FORM)
 
     def name(self, name: str) -> str:
         return name + "_" * (name.lower() == self.identifier().lower())

@@ -13,6 +13,7 @@ class Numpy(Arrays):
     """Works on blocks of an array."""
 
     folder = "numpy"
+    suffixes = (".py",)
     can_raise = True
     uniform = True
     also = ROOT_TABLE
