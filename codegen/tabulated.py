@@ -11,6 +11,7 @@ from polystretch.numerics.panels import Panels
 from .describing import describe
 from .program import DENSITY, FORWARD, INVERSE, Constant, Program, Table
 
+MOST_TERMS = 7  # of a polynomial, which with its panel's start then fills one vector of eight
 _MOST_CELLS = 4096
 _PAST_ALL = 1e300  # pads a table that is searched
 _GO_FURTHER = "generate it again to go further"
@@ -39,6 +40,7 @@ class Lookup:
 def _lookups(axis: str, panels: Panels, powers: dict[str, int]) -> dict[str, Lookup]:
     """For back ends that read a whole array at once. Functions with a rule of their own are left out."""
     low, terms = float(panels.edges[0]), panels.coefficients.shape[-1]
+    assert terms <= MOST_TERMS
     plain = {name: p for name, p in powers.items() if (name, p) != ("force", 0) and not (low and name == "free_energy")}
     return {name: Lookup(axis, power, terms, low) for name, power in plain.items()}
 

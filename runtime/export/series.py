@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from polystretch.codegen.tabulated import FORCE_POWERS, Series
+from polystretch.codegen.tabulated import FORCE_POWERS, MOST_TERMS, Series
 
 from ..arrays import Array
 from ..chain import Chain
@@ -23,7 +23,8 @@ from .curves import DEFAULT_FORCE, probes
 from .limits import series_limits, spaced
 from .simulation import Simulation
 
-_TERMS = 8  # each panel has a polynomial for every order, so few panels matter more than short polynomials
+# Each panel has a polynomial for every order, so few panels matter more than short polynomials.
+_TERMS = MOST_TERMS
 _COVARIANCE_NODES = 49
 _SIGNS = np.array([-1, 1, 1])[:, None, None]  # from ln Z to the free energy
 _LEAST_COMPLIANCE = np.array([0, 0, 1e-5])[:, None, None]  # below this, its error is taken as absolute
