@@ -6,7 +6,7 @@ from polystretch.codegen.networks import uhyper_source
 from polystretch.codegen.tabulated import curve_program
 
 from ..networks.network import Network
-from ..networks.strands import ceiling, tabulated
+from ..networks.strands import strand_of
 
 
 def uhyper(network: Network, backend: str, beyond: str, max_force: float | None, path: Path) -> str:
@@ -18,5 +18,5 @@ def uhyper(network: Network, backend: str, beyond: str, max_force: float | None,
             "a UHYPER is given only the invariants, so it can hold the eight-chain network, not the full one"
         )
     rest = network.rest_extension
-    curve = tabulated(network.chain, ceiling(network.chain, rest, max_force, beyond), rest)
+    curve = strand_of(network.chain, rest, max_force, beyond, whole=True).curve
     return uhyper_source(curve_program(curve, beyond), path, network.n_links, rest)

@@ -14,9 +14,10 @@ from ..arrays import Array, Values, like, real_array
 from ..curves.curve import Curve
 from ..isometric.ensemble import Isometric
 from ..models import checks
+from ..progress import working
 from ..trust import warn
 from .rules import RULES, TOLERANCE, EightChain, Full
-from .strands import Strand, at_fixed_force, ceiling
+from .strands import Strand, at_fixed_force, strand_of
 
 _BLOCK = 4096  # points, so that the formulas' temporary arrays stay in cache
 
@@ -65,17 +66,7 @@ class Network:
 
     @cached_property
     def _strand(self) -> Strand:
-        rest = self.rest_extension
-        if rest > (1 - 1e-9) * at_fixed_force(self.chain)._greatest_extension():
-            raise ValueError("these chains are taut at rest, so the network cannot deform; give them more links")
-        strand = Strand(self.chain, ceiling(self.chain, rest, self.max_force, self.beyond))
-        strand.reach(rest)
-        if rest >= strand.span[1]:
-            raise ValueError(
-                f"the chains would rest at the extension {rest:.6g}, but their range ends at {strand.span[1]:.6g}; "
-                "give them more links, or the network a greater max_force"
-            )
-        return strand
+        return strand_of(self.chain, self.rest_extension, self.max_force, self.beyond)
 
     def _energy(self, order: int, squared_stretch: Array) -> Array:
         gamma, strand = formulas.extension(self.rest_extension, squared_stretch), self._strand
@@ -104,6 +95,7 @@ class Network:
             raise ValueError(f"F must have the shape (..., 3, 3), not {matrices.shape}")
         return np.moveaxis(matrices, (-2, -1), (0, 1)).reshape(9, -1), matrices.shape[:-2]
 
+    @working("averaging over the chains")
     def _derivative(self, order: int, deformation: ArrayLike) -> Values:
         entries, shape = self._entries(deformation)
         out, worst = np.empty((9**order, entries.shape[1])), 0.0

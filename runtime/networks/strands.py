@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..curves.curve import Curve
 from ..isometric.ensemble import Isometric
+from ..models.links import Extensible
 from ..progress import working
 
 if TYPE_CHECKING:
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 _FIRST_FORCE, _GROWTH = 30.0, 10.0
 # The greatest forces by default. Torsions are dear to solve under tension, and so, less, is a chain at a fixed angle.
-_WITH_TORSION, _WITH_ANGLE, _OTHERWISE = 100.0, 3000.0, 1e6
+_WITH_TORSION, _WITH_ANGLE, _OTHERWISE = 100.0, 1000.0, 1e6
+_MOST_STRETCH = 5.0  # of a link, at which a table that must be made whole and at once ends by default
 # A chain of bounded length is extended from this share of it, and not below this force. Nearer to the end, an element
 # is so much stiffer in shear than in volume that Newton's method loses its way.
 _SHARE_TO_EXTEND, _LEAST_TO_EXTEND = 0.95, 20.0
@@ -26,11 +28,15 @@ def at_fixed_force(chain: Curve | Isometric) -> Curve:
     return chain.chain if isinstance(chain, Isometric) else chain
 
 
-def ceiling(strand: Curve | Isometric, rest: float, max_force: float | None, beyond: str | None) -> float:
+def _ceiling(strand: Curve | Isometric, rest: float, max_force: float | None, beyond: str | None, whole: bool) -> float:
     """The force at which the range ends, for a chain that rests at this extension."""
     chain = at_fixed_force(strand)
     if max_force is None:
         max_force = _WITH_TORSION if chain.joint.has_torsion else _WITH_ANGLE if chain.joint.fixed_angle else _OTHERWISE
+        if whole and isinstance(link := chain.link, Extensible):
+            longest = np.array([_MOST_STRETCH * max(1, *link.wells)])
+            if longest < link.stretch_range[1]:
+                max_force = min(max_force, max(_FIRST_FORCE, float(f"{link.derivatives(longest)[0][0]:.2g}")))
         length = chain._greatest_extension()
         if beyond == "extend" and chain.link.max_force == math.inf and rest < length < math.inf:
             taut = chain.force(max(_SHARE_TO_EXTEND * length, (rest + length) / 2))
@@ -38,48 +44,65 @@ def ceiling(strand: Curve | Isometric, rest: float, max_force: float | None, bey
     return max_force if isinstance(strand, Isometric) else min(max_force, chain.link.max_force)
 
 
-def tabulated(chain: Curve | Isometric, max_force: float, rest: float = 0.0) -> "TabulatedCurve":
-    """The chain's tables, which must reach the extension `rest`."""
-    from ..export.curves import tabulate_curve
-    from ..export.held import tabulate_held
-
-    if isinstance(chain, Isometric):
-        curve = tabulate_held(chain, max_force, quiet=True)
-    else:
-        curve = tabulate_curve(chain, max_force, one_range=True, quiet=True)
-    if curve.inverse.edges[-1] <= rest:
-        raise ValueError(
-            f"the network's chains rest at the extension {rest:.6g}, which needs a force above {max_force:g}"
-        )
-    return curve
-
-
 class Strand:
-    """Past its range, it gives the smooth continuation, and the network decides what to make of that."""
+    """Past its range, it gives the smooth continuation, and the network decides what to make of that.
 
-    def __init__(self, chain: Curve | Isometric, ceiling: float) -> None:
-        self.chain, self.ceiling = chain, ceiling
+    The range ends at the force `ceiling`. Unless that was `asked` for, it ends sooner where the solver does.
+    """
+
+    def __init__(self, chain: Curve | Isometric, ceiling: float, asked: bool) -> None:
+        self.chain, self.ceiling, self.asked = chain, ceiling, asked
         self.max_force, self.span = 0.0, (0.0, 0.0)
         self._functions: dict[str, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Strand, (self.chain, self.ceiling)
+        return Strand, (self.chain, self.ceiling, self.asked)
 
-    def reach(self, gamma: float) -> None:
-        """Grow the range until it holds this extension, or can grow no more."""
+    def _tabulate(self, force: float) -> None:
         from polystretch.codegen.backends import printed
         from polystretch.codegen.tabulated import curve_program
 
+        from ..export.curves import tabulate_curve
+        from ..export.held import tabulate_held
+
+        with np.errstate(under="ignore"), working("tabulating the chain"):
+            if isinstance(self.chain, Isometric):
+                curve = tabulate_held(self.chain, force, quiet=True)
+            else:
+                curve = tabulate_curve(self.chain, force, one_range=True, quiet=True)
+        functions: dict[str, Any] = {}
+        exec(compile(printed(curve_program(curve, "extend"), "numpy"), "<strand>", "exec"), functions)
+        self.curve: TabulatedCurve = curve
+        self._functions, self.span = functions, (float(curve.inverse.edges[0]), float(curve.inverse.edges[-1]))
+        self.max_force = force if curve.max_force == force else self.ceiling  # it has stopped rising
+
+    def reach(self, gamma: float) -> None:
+        """Grow the range until it holds this extension, or can grow no more."""
+        hopeless = gamma >= at_fixed_force(self.chain)._greatest_extension()
         while not self._functions or (gamma > self.span[1] and self.max_force < self.ceiling):
-            force = max(_FIRST_FORCE, _GROWTH * self.max_force)
-            hopeless = gamma >= at_fixed_force(self.chain)._greatest_extension()
-            force = self.ceiling if hopeless else min(force, self.ceiling)
-            with np.errstate(under="ignore"), working("tabulating the chain"):
-                curve = tabulated(self.chain, force)
-            functions: dict[str, Any] = {}
-            exec(compile(printed(curve_program(curve, "extend"), "numpy"), "<strand>", "exec"), functions)
-            self._functions, self.span = functions, (float(curve.inverse.edges[0]), float(curve.inverse.edges[-1]))
-            self.max_force = force if curve.max_force == force else self.ceiling  # it has stopped rising
+            force = self.ceiling if hopeless else min(max(_FIRST_FORCE, _GROWTH * self.max_force), self.ceiling)
+            try:
+                self._tabulate(force)
+            except ValueError as error:
+                if self.asked or force <= _FIRST_FORCE:
+                    raise ValueError(f"the chains have no table up to the force {force:g}: {error}") from None
+                self.ceiling = max(force / _GROWTH, self.max_force, _FIRST_FORCE)
 
     def __call__(self, name: str, gamma: Any) -> Array:
         return self._functions[name](gamma)
+
+
+def strand_of(
+    chain: Curve | Isometric, rest: float, max_force: float | None, beyond: str | None, whole: bool = False
+) -> Strand:
+    """For chains that rest at this extension. It reaches that far, or with `whole`, as far as it ever will."""
+    if rest > (1 - 1e-9) * at_fixed_force(chain)._greatest_extension():
+        raise ValueError("these chains are taut at rest, so the network cannot deform; give them more links")
+    strand = Strand(chain, _ceiling(chain, rest, max_force, beyond, whole), max_force is not None)
+    strand.reach(math.inf if whole else rest)
+    if rest >= strand.span[1]:
+        raise ValueError(
+            f"the chains would rest at the extension {rest:.6g}, but their range ends at {strand.span[1]:.6g}; "
+            "give them more links, or the network a greater max_force"
+        )
+    return strand

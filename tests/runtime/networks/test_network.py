@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 
 import mpmath as mp
 import numpy as np
@@ -65,6 +66,22 @@ class TestEveryNetwork:
             low, high = (network.energy(np.diag(s ** np.array(exponents))) for s in (1.79999, 1.80001))
             assert getattr(network, name)(1.8) == pytest.approx((high - low) / 2e-5 / sides, rel=1e-6)
         assert pickle.loads(pickle.dumps(network)).uniaxial([[0.8]]) == pytest.approx(network.uniaxial([[0.8]]))
+
+
+FENE = ps.Chain(FJC, ps.CustomLink("-8*log(1 - ((stretch - 1)/0.3)**2)"), 20)
+
+
+def test_the_default_range_ends_where_the_solver_does_and_a_range_that_was_asked_for_is_refused():
+    inside, outside = ps.Network(FENE, beyond="nan").uniaxial([2, 15])
+    assert inside == pytest.approx(ps.Network(FENE, max_force=30).uniaxial(2), rel=1e-9) and math.isnan(outside)
+    with pytest.raises(ValueError, match="no table up to the force 1e"):
+        ps.Network(FENE, beyond="nan", max_force=1e6).uniaxial(15)
+
+
+@pytest.mark.parametrize("chain", [FENE, ps.Chain(FRC, ps.Harmonic(25), 8)], ids=["FENE", "soft and rotating"])
+def test_a_uhyper_is_written_at_its_defaults(chain, tmp_path):
+    source = ps.generate(ps.Network(chain), tmp_path / "rubber.f90").read_text("utf-8")
+    assert float(re.search(r"MAX_FORCE = ([\d.]+)", source)[1]) >= 100
 
 
 def test_rigid_free_joints_give_arruda_and_boyce():
