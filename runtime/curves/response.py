@@ -26,6 +26,7 @@ _MOST_LINEAR = 0.25
 # An endless chain that keeps to a plane turns it towards any force at all, so it has no one compliance at rest.
 _LEAST_LINEAR = 1e-4
 _LEAST_KEPT = 1e-13
+_MOST_ROUNDING = 1e-5  # a table that stalls further off than this has met a sharp step, as of a link with two wells
 _NEAR_ZERO_NODES = 9
 _PANEL_WIDTH = 4.5  # in asinh(η / scale)
 _LENIENCE = np.array([1, 1, 100])  # the compliance is promised to a hundred times the tolerance
@@ -184,8 +185,9 @@ class Response:
         # One panel holds about this much of a curve, so splitting to it at once spares solves that would be dropped.
         edges = np.unique([x for a, b in pairwise(edges) for x in np.linspace(a, b, 2 + int((b - a) / _PANEL_WIDTH))])
         # The solver is often far better than its tolerance, and terms that have been found cost little to keep.
-        least = min(0.1, _LEAST_KEPT / self._table_target(np.array([forces[-1]]))[0])
-        polynomials = chebyshev.interpolate(sample, list(edges), self._nodes, least=least)
+        loosest = self._table_target(np.array([forces[-1]]))[0]
+        least, rounding = min(0.1, _LEAST_KEPT / loosest), _MOST_ROUNDING / loosest
+        polynomials = chebyshev.interpolate(sample, list(edges), self._nodes, least=least, rounding=rounding)
         targets = self._table_target(scale * np.sinh((polynomials.edges[1:] + polynomials.edges[:-1]) / 2))
         return Table(scale, polynomials, polynomials.excess * targets, self.term_sizes)
 

@@ -9,6 +9,7 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from ..arrays import Array, Indices
 
+MOST_NOISE = 1e3  # times the error allowed
 _BLOCK = 2048
 _MOST_PANELS = 200  # past this, splitting is chasing noise; `excess` then says what was reached
 
@@ -82,11 +83,17 @@ class Piecewise:
 
 
 def interpolate(
-    sample: Sampler, edges: Sequence[float], count: int = 32, most_splits: int = 12, least: float = 0.1
+    sample: Sampler,
+    edges: Sequence[float],
+    count: int = 32,
+    most_splits: int = 12,
+    least: float = 0.1,
+    rounding: float = MOST_NOISE,
 ) -> Piecewise:
     """Interpolate between the first and last of `edges`, with `count` points on each panel.
 
-    The last terms are dropped while they are below `least` times the error allowed.
+    The last terms are dropped while they are below `least` times the error allowed. A tail that splitting does not
+    lower is taken for noise only below `rounding` times that error, or near the noise of the values.
     """
     points, matrix = transform(count)
     panels: list[tuple[float, Array, float]] = []
@@ -96,7 +103,7 @@ def interpolate(
         coefficients = values @ matrix
         sizes = (np.abs(coefficients) / allowed[:, None]).max(axis=0)
         tail = float(sizes[-4:].max())
-        stalled = tail < 1e3 and tail > parent / 2  # rounding noise, which splitting does not lower
+        stalled = parent / 2 < tail < min(max(rounding, 10 * noise), MOST_NOISE)
         if tail > max(1, noise) and splits < most_splits and not stalled and len(panels) < _MOST_PANELS:
             cover(low, (low + high) / 2, splits + 1, tail)
             cover((low + high) / 2, high, splits + 1, tail)

@@ -60,3 +60,12 @@ def test_a_looser_table_takes_fewer_solves(monkeypatch):
 def test_an_impossible_tolerance_is_refused(tolerance):
     with pytest.raises(ValueError, match="tolerance"):
         ps.Chain(FRC, tolerance=tolerance)
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
+def test_a_loose_table_resolves_the_step_of_a_link_with_two_wells(tolerance):
+    link = ps.CustomLink("-log(exp(-800*(stretch - 1)**2) + exp(-20 - 800*(stretch - 2)**2))")
+    loose, exact = (
+        ps.Chain(ps.FreelyJointed(), link, 4, each).extension(np.linspace(0, 40, 150)) for each in (tolerance, None)
+    )
+    assert loose == pytest.approx(exact, rel=tolerance)
