@@ -201,7 +201,7 @@ def test_jax_differentiates_batches_and_compiles(tmp_path):
     third = (MORSE.tangent(0.5001) - MORSE.tangent(0.4999)) / 2e-4
     assert float(jax.grad(module.tangent)(0.5)) == pytest.approx(third, rel=1e-6)
     assert float(jax.grad(module.free_energy)(2.0)) == pytest.approx(-MORSE.extension(2), rel=1e-9)
-    assert math.isnan(jax.grad(module.helmholtz)(5.0))
+    assert all(math.isnan(jax.grad(each)(5.0)) for each in (module.helmholtz, module.force, module.tangent))
 
 
 def test_a_c_program_uses_the_header_and_the_array_forms(tmp_path):
