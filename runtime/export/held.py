@@ -16,6 +16,7 @@ from .curves import LENIENCE, probes
 _WORST = 1e-3  # the range ends where the solver's error passes this
 # Points solved at a time, in the search for an end: few while they may land far out in the tail, and then many.
 _STRIDES, _STEPS = 3, 16
+_NEAR_ORIGIN = 0.01  # of the range: poor values this near to 0 are a kink there, and the range goes through it
 _NARROW = 1e-8  # of the range: a narrower panel holds a kink, where the tangent has no one value
 
 
@@ -51,7 +52,9 @@ def _range(fixed: Isometric, max_force: float) -> tuple[float, float, bool, bool
     (bottom, inner), (top, outer) = (_end(fixed, bulk, path, max_force) for path in (inward, outward))
     if not bottom < top:
         raise ValueError(f"{fixed} is resolved over no range with a force below {max_force:g}")
-    return (0.0 if bottom == inward[-1] and not low else bottom), top, inner, outer
+    if not low and bottom < _NEAR_ORIGIN * top and np.isfinite(fixed._solve(np.linspace(0, bottom, 5))[1]).all():
+        return 0.0, top, True, outer
+    return bottom, top, inner, outer
 
 
 def tabulate_held(fixed: Isometric, max_force: float, quiet: bool = False) -> TabulatedCurve:

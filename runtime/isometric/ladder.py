@@ -25,6 +25,7 @@ from .torsional import Torsional
 _SPACING = 4.0
 _MOST_SPACING = 1.2  # on the guide's lattice: a contour at too low a force needs many more values of k
 _DIP = 4.0  # over a link's length: |Z| dips as sin(kλ) does, and this is more than one such dip
+_CLEARANCE = 0.5  # in links
 _WIDTHS = math.sqrt(2 * TAIL)
 _MOST_RUNGS = 250  # in one call; the bounds of each take milliseconds
 
@@ -73,7 +74,9 @@ def _window(problem: Problem, eta: float) -> tuple[float, float, float, float]:
 def _contour(problem: Problem, eta: float, nearest: float, farthest: float) -> Contour:
     """The trapezoid rule repeats the distribution with the period 2π/step, which keeps it clear of these distances."""
     low, high, log_z, variance = _window(problem, eta)
-    step = 2 * math.pi / max(high - nearest, farthest - low)
+    # Rigid links end their range in a kink, whose image a window on the sum would spread over the nearest distances.
+    clearance = 0 if isinstance(problem.link, Extensible) else _CLEARANCE
+    step = 2 * math.pi / (max(high - nearest, farthest - low) + clearance)
     dip = _DIP / max(problem.link.rest_stretch, 1e-3) if isinstance(problem.link, Extensible) else _DIP
     return Contour(_transform(problem, eta), Line(eta, step, log_z, variance, problem.n_links, dip))
 

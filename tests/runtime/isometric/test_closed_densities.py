@@ -133,3 +133,9 @@ def test_three_freely_rotating_links_warn_with_an_error_that_covers_the_truth():
         assert abs(value * math.pi * math.sqrt(1.5**2 - (9 * gamma**2 - 5.5) ** 2) / (18 * gamma) - 1) < 1.5 * error
         errors.append(error)
     assert max(errors) > 1e-8 and np.median(errors) < 1e-4
+
+
+def test_two_rigid_worm_like_links_keep_their_density_between_two_contours():
+    gamma = np.linspace(0.2, 0.8, 121)
+    expected = 8 * gamma * np.exp(-4 * (1 - gamma**2)) / (1 - math.exp(-4))
+    assert ps.Chain(ps.WormLike(2), n_links=2).isometric().density(gamma) == pytest.approx(expected, rel=1e-8)
