@@ -3,6 +3,8 @@
 import sys
 import warnings
 
+_OURS = ("polystretch", "contextlib", "functools")  # the last two run our decorators
+
 
 class AccuracyWarning(UserWarning):
     """A result missed its stated tolerance, or a sampled estimate cannot be trusted."""
@@ -11,6 +13,6 @@ class AccuracyWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the caller's own line."""
     level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "polystretch":
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, AccuracyWarning, stacklevel=level)

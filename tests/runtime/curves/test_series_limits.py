@@ -185,3 +185,9 @@ def test_a_huge_force_on_a_two_well_link_is_solved():
     link = ps.CustomLink("min(150*(stretch - 1)**2, 12 + 300*(stretch - 1.8)**2)")
     mean = 1 + 1e5 / 300  # the softer well wins, and is a Gaussian of variance 1/300
     assert ps.Chain(FJC, link).extension(1e5) == pytest.approx(mean + 1 / (300 * mean) - 1e-5, rel=1e-10)
+
+
+def test_a_warning_points_at_the_callers_line_through_a_decorator(tmp_path):
+    with pytest.warns(ps.AccuracyWarning) as caught:
+        ps.generate(ps.Chain(FJC, ps.Harmonic(3)).asymptotic(1), tmp_path / "soft.py")
+    assert {each.filename for each in caught} == {__file__}
