@@ -8,6 +8,7 @@ from .layout import Layout
 
 QUANTITIES = ("extension", "force")
 _POSITION = re.compile(r"^(?!.*bending).*(?:piezo|height|stage|trap.{0,3}pos|z.?sensor|z.?snsr)", re.IGNORECASE)
+_SEPARATION = re.compile("separation", re.IGNORECASE)
 _SETTLE = "name the extension's and the force's with --columns, as in --columns 1,2"
 
 
@@ -96,9 +97,11 @@ def unit_of(layout: Layout, column: int, quantity: str, given: str | None) -> st
         raise ValueError(f"{name} is in {heading.unit}, so it is not the {quantity}; {_SETTLE}")
     if heading.unit:
         return heading.unit
-    stated = heading.other_unit or ""
+    stated = heading.other_unit or layout.units.get(quantity, "")
     if re.search(r"\btime\b", heading.text, re.IGNORECASE) or re.fullmatch("[fpnμum]?s|secs?|min", stated):
         raise ValueError(f"{name} is a time, so it does not look like the {quantity}; {_SETTLE}, or convert it")
+    if stated in UNITS[quantity]:
+        return stated
     if re.fullmatch("[mμu]?V|volts?", stated, re.IGNORECASE):
         raise ValueError(f"{name} is in volts; calibrate it as a {quantity} first, since --units cannot override that")
     if stated and not (given and math.isclose(scaled_unit(stated, quantity) or 0, UNITS[quantity][given])):
@@ -124,16 +127,21 @@ def error_column(layout: Layout, errors: str, chosen: list[int], residual: str) 
     return column
 
 
-def hints_for(layout: Layout, chosen: list[int]) -> dict[str, str]:
-    """For each option that the headings seem to call for, a note that says so."""
-    hints = {}
-    if _POSITION.search(_heading(layout, chosen[0]).text):
+def hints_for(layout: Layout, chosen: list[int], stiffness_given: bool) -> dict[str, str]:
+    """For each option that the headings seem to call for, or to speak against, a note that says so."""
+    hints, name = {}, _heading(layout, chosen[0]).text
+    if stiffness_given and _SEPARATION.search(name) and not _POSITION.search(name):
+        hints["instrument_stiffness"] = (
+            f"{label(layout, chosen[0])} sounds as if the instrument's deflection were already taken out of it; if "
+            "so, --instrument-stiffness takes it out twice"
+        )
+    if not stiffness_given and _POSITION.search(name):
         hints["instrument_stiffness"] = (
             f"{label(layout, chosen[0])} sounds like the instrument's position, which includes the deflection of "
             "its cantilever or trap; if so, take that out with --instrument-stiffness"
         )
     spare = [n for n in layout.numeric if _heading(layout, n).is_uncertainty and n not in chosen]
-    if len(spare) == 1:
+    if len(spare) == 1 and len(chosen) == 2:
         of_extension = "extension" in (_heading(layout, spare[0]).measures, _heading(layout, spare[0]).named)
         flags = "--residual extension " * of_extension + f"--errors {spare[0] + 1}"
         hints["errors"] = f"{label(layout, spare[0])} was not used; weigh the points by it with {flags}"

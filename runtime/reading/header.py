@@ -30,6 +30,12 @@ _OTHER_UNITS = re.compile(
     r"[mμuk]?V|(?i:volts?|secs?|seconds?|minutes?|hours?|px|pixels?|counts?|steps?|frames?|arb|dyne?s?|deg|degrees?)"
     r"|[fpnμum]?s|min|hr?|k?Hz|[pnμum]A|k?bp|kb|nt|au|AU|u|k_?B?T|kJ|kcal|eV|[kMa]N|km|[mk]?gf?|lbf?|[kMG]?Pa|%|°"
 )
+# A factor anywhere in a heading: 10^-2, 10⁻², 1e3, x 1000, /100, ×5. "Force x 2" is more likely a second trap's.
+_FACTOR = re.compile(
+    r"(?:[x×*·/]\s*)?(?<![\d.])10\s*(?:(?:\^|\*\*)\s*[({]?[-+−]?\d+|[⁻⁺]?[⁰¹²³⁴-⁹]+)|(?:[x×*]\s*|\b)1e[-+−]?\d+\b"
+    r"|(?:(?<![a-z])x|/)\s*(?:10+|0?\.0*1)(?![\d.])(?:[-−]\d+)?|[×*]\s*\d[\d.]*|\b\d[\d.]*\s*[×*]",
+    re.IGNORECASE,
+)
 
 
 def known_unit(text: str, any_case: bool = False) -> tuple[str, str] | None:
@@ -114,5 +120,8 @@ def read_heading(text: str) -> Heading:
         found = known_unit(candidate) or (loose if loose and [loose[0]] == named else found)
         other = candidate if is_other_unit(candidate) else other
     measures, unit = found or (None, None)
+    if (factor := _FACTOR.search(text)) and not other:
+        # Authors differ on whether the numbers have been multiplied by it or are still to be, so it is not applied.
+        unit, other = None, f"{unit or 'units'} scaled by {factor[0].strip()}"
     uncertain = bool(_UNCERTAINTY.search(words))
     return Heading(text, named[0] if named else None, measures, unit, uncertain, None if unit else other)

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,13 +25,18 @@ _IDLE = 0.2  # a channel with less than this share of the greatest range is not 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Columns of numbers. `usual` holds the extension's and the force's, where the format makes them plain."""
+    """Columns of numbers. `usual` holds the extension's and the force's, where the format makes them plain.
+
+    `separations` are the columns from which a cantilever's bending is gone, and `height` is one that still holds it.
+    """
 
     headings: list[Heading]
     values: list[Array]
     origin: str = ""
     usual: dict[str, int] = field(default_factory=dict)
     retract: Array | None = None  # 1 where an AFM draws its tip back, and 0 elsewhere
+    separations: tuple[int, ...] = ()
+    height: int | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,9 @@ def _cycle(segments: list[_Segment]) -> Channels:
     sizes = [len(next(iter(segment.channels.values()))[0]) for segment in segments]
     retract = np.repeat([float(segment.style == "retract") for segment in segments], sizes)
     headings = [read_heading(f"{name} ({unit})") for name, unit in units.items()]
-    return Channels(headings, list(values.values()), "", usual, retract if retract.any() else None)
+    separations = tuple(n for n, name in enumerate(names) if name in (*_SEPARATIONS, length) and name not in _HEIGHTS)
+    height = next((names.index(name) for name in _HEIGHTS if name in names), None)
+    return Channels(headings, list(values.values()), "", usual, retract if retract.any() else None, separations, height)
 
 
 def is_jpk_text(text: str) -> bool:
@@ -143,6 +150,15 @@ def _liveliest(headings: list[Heading], values: list[Array], quantity: str) -> i
     return live[0] if live and alike and min(np.ptp(signals[n]) for n in live) > 0.9 * greatest else None
 
 
+def _is_cut_short(tdms: bytes) -> bool:
+    """Each segment begins with 28 bytes, which give its byte order and the length of the rest."""
+    end = 0
+    while end < len(tdms):
+        order: Literal["big", "little"] = "big" if int.from_bytes(tdms[end + 4 : end + 5], "little") & 64 else "little"
+        end += 28 + int.from_bytes(tdms[end + 12 : end + 20], order)
+    return end > len(tdms)
+
+
 def read_tdms(data: bytes, group: str | None) -> Channels:
     """The group that is named, or the one that has a length and a force, through npTDMS."""
     groups = {}
@@ -154,11 +170,15 @@ def read_tdms(data: bytes, group: str | None) -> Channels:
         names = [f"{c.name} ({unit})" if unit else c.name for c, unit in zip(channels, units, strict=True)]
         if len(channels) > 1:
             groups[each.name] = list(map(read_heading, names)), [channel[:].astype(float) for channel in channels]
+    if not groups:
+        cause = "this TDMS file is cut short, and " * _is_cut_short(data)
+        raise ValueError(f"{cause}no group of it holds two channels of numbers")
     curves = [name for name, (found, _) in groups.items() if {"extension", "force"} <= {h.measures for h in found}]
     candidates = [name for name in groups if name == group] if group else curves or list(groups)
     if len(candidates) != 1:
-        listed = ", ".join(map(repr, groups)) or "none"
+        listed = ", ".join(map(repr, groups))
         raise ValueError(f"choose a group of its channels with --sheet; those with two or more are: {listed}")
     headings, values = groups[candidates[0]]
     usual = {q: n for q in ("extension", "force") if (n := _liveliest(headings, values, q)) is not None}
-    return Channels(headings, values, f" of group {candidates[0]!r}", usual)
+    ending = ", in a file that is cut short" * _is_cut_short(data)
+    return Channels(headings, values, f" of group {candidates[0]!r}{ending}", usual)

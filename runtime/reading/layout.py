@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from .cells import COMMENT, SPACE, Cells
@@ -10,16 +10,22 @@ from .header import Heading, is_other_unit, known_unit, read_heading
 from .numbers import looks_numeric
 
 _MOST_PREAMBLE = 5000
+_ON_UNITS = re.compile(r"(.*?)(?<![a-z])units?(?![a-z])(.*)", re.IGNORECASE)
+_IN_UNIT = re.compile(r"(\w+)\s+(?:(?:is|are)\s+)?in\s+([^\s,;]+?)\.?(?=[\s,;]|$)")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`numeric` lists the columns that hold numbers. `headings` is empty where there is no header."""
+    """`numeric` lists the columns that hold numbers. `headings` is empty where there is no header.
+
+    `units` holds each quantity's unit, where the lines above the table state one but do not say of which column.
+    """
 
     first_row: int
     width: int
     numeric: list[int]
     headings: list[Heading]
+    units: dict[str, str] = field(default_factory=dict)
 
 
 def is_comment(row: list[str]) -> bool:
@@ -80,6 +86,40 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
     return fallback
 
 
+def _stated_units(line: str) -> list[Heading]:
+    """The units in a remark such as "units: um nN", "force unit = nN" or "distance in um, force in nN"."""
+    if phrases := [read_heading(f"{name} ({unit})") for name, unit in _IN_UNIT.findall(line)]:
+        return [each for each in phrases if each.named and each.states_unit]
+    if not (found := _ON_UNITS.fullmatch(line)):
+        return []
+    subject = read_heading(found[1]).named or ""
+    if not subject and re.search(r"[^\W\d_]", re.sub("(?i)columns?|data|all|the", "", found[1])):
+        return []  # the unit of something else, such as a bead's radius
+    words = re.findall(r"(?:(?:1e|10\^)[-+]?\d+\s*)?[^\s,;:=()\[\]'\"]+", found[2])
+    return [each for word in words if (each := read_heading(f"{subject} ({word})")).states_unit]
+
+
+def _with_remarks(layout: Layout, above: list[list[str]]) -> Layout:
+    """Give the columns the units that the lines above them state. A heading's own unit comes first."""
+    headings, units = layout.headings, dict[str, str]()
+    for row in islice(filter(any, above), _MOST_PREAMBLE):
+        stated = _stated_units(" ".join(row)[:500])
+        columns = headings + [Heading("")] * (layout.width - len(headings))
+        in_order = len(stated) == len(layout.numeric) and all(
+            len({columns[n].named, each.named, each.measures} - {None}) < 2
+            for n, each in zip(layout.numeric, stated, strict=True)
+        )
+        if not in_order:
+            quantities = [each.measures or each.named for each in stated]
+            units |= {q: each.unit or each.other_unit or "" for q, each in zip(quantities, stated, strict=True) if q}
+            continue
+        for n, each in zip(layout.numeric, stated, strict=True):
+            if not columns[n].states_unit:
+                columns[n] = read_heading(f"{columns[n].text} ({each.unit or each.other_unit})")
+        headings = columns
+    return Layout(layout.first_row, layout.width, layout.numeric, headings, units)
+
+
 def find_layout(cells: Cells) -> Layout:
     """Titles, comments and notes may stand above the header, and some of them hold numbers."""
     rows = cells.rows
@@ -110,8 +150,8 @@ def find_layout(cells: Cells) -> Layout:
         return Layout(start, width, numeric, list(map(read_heading, labels)))
     header_row, headings = _headings(rows[:start], cells, width)
     if headings:
-        return Layout(header_row + 1, width, numeric, headings)
+        return _with_remarks(Layout(header_row + 1, width, numeric, headings), rows[:start])
     first = next((n for n, row in enumerate(rows[:start]) if _is_data(row) and not has_words(row)), start)
     while first and filled_width(rows[first - 1]) <= width and any(map(looks_numeric, rows[first - 1])):
         first -= 1  # a first row with a gap is counted as left out, not taken for a title
-    return Layout(first, width, numeric, [])
+    return _with_remarks(Layout(first, width, numeric, []), rows[:start])

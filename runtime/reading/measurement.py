@@ -22,7 +22,7 @@ _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 class Measurement:
     """Extension in nm and force in pN, and a sentence on where they came from.
 
-    `retract` marks the points that an AFM's file calls so. `hints` maps an option to the note to give if it is unused.
+    `retract` marks the points that an AFM's file calls so. `hints` maps an option to a note on it.
     """
 
     extension: Array
@@ -96,8 +96,12 @@ def read_measurement(
     sheet: str | None = None,
     errors: str | None = None,
     residual: str = "force",
+    stiffness_given: bool = False,
 ) -> Measurement:
-    """Read one curve. The arguments are the flags of `polystretch fit`."""
+    """Read one curve. The arguments are the flags of `polystretch fit`.
+
+    With `stiffness_given`, the caller takes the instrument's deflection out, so the extension must still hold it.
+    """
     if decimal is not None and decimal not in _DECIMALS:
         raise ValueError(f"--decimal takes point or comma, not {decimal!r}")
     given = parse_units(units) if units is not None else {}
@@ -106,11 +110,18 @@ def read_measurement(
         layout, usual = find_layout(table), {}
     else:
         layout, usual = Layout(0, len(table.values), list(range(len(table.values))), table.headings), table.usual
+        if stiffness_given and table.height is not None:
+            usual = usual | {"extension": table.height}
     chosen, by_order = choose_columns(layout, columns, given, usual)
+    if stiffness_given and not isinstance(table, Cells) and chosen[0] in table.separations:
+        raise ValueError(
+            f"the cantilever's bending is already taken out of {label(layout, chosen[0])}; leave out "
+            "--instrument-stiffness, which would take it out twice"
+        )
     quantities = list(QUANTITIES)
     names = [unit_of(layout, column, q, given.get(q)) for q, column in zip(quantities, chosen, strict=True)]
     remarks = [
-        f"; the header's {unit} was used, not the {given[quantity]} of --units"
+        f"; the file's {unit} was used, not the {given[quantity]} of --units"
         for quantity, unit in zip(quantities, names, strict=True)
         if given.get(quantity, unit) != unit
     ]
@@ -145,5 +156,5 @@ def read_measurement(
         left_out,
         spread[0] if spread else None,
         None if retract is None else retract[kept] > 0,
-        hints_for(layout, chosen),
+        hints_for(layout, chosen, stiffness_given),
     )

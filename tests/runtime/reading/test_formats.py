@@ -158,3 +158,65 @@ def test_an_error_column_is_read_in_its_own_unit(tmp_path):
     assert (read(tmp_path, content, errors="x SD", residual="extension").errors == 3).all()
     with pytest.raises(ValueError, match="--residual extension"):
         read(tmp_path, content, errors="3")
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("Force x 10^-2 (pN)", "Force (pN) x 100", "Force ×10⁻² [pN]", "Force 10³ (pN)", "Force/1000 (pN)"),
+        *("100*Force (pN)", "Force (x1e3) (pN)", "Force x100 pN", "Force (pN) *1e-3", "Force x 10^3", "F x 0.01 (nN)"),
+    ],
+)
+def test_a_factor_anywhere_in_a_heading_is_not_dropped(heading, tmp_path):
+    for units in (None, "nm,pN"):
+        with pytest.raises(ValueError, match="no known unit"):
+            read(tmp_path, f"x (nm),{heading}\n{BODY}", units=units)
+
+
+@pytest.mark.parametrize("heading", ["Force 1x (pN)", "Force x 2 (pN)", "Force 2020-10-3 (pN)", "Force box10 (pN)"])
+def test_a_number_in_a_name_is_no_factor(heading, tmp_path):
+    assert read(tmp_path, f"x (nm),{heading}\n{BODY}").force == pytest.approx(F)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# units: um nN\nExtension,Force",
+        "Extension,Force\n# Units = [µm], [nN]",
+        "% units: nN, um\nExtension,Force",
+        "# units: um nN",
+        "# length unit: um\n# force_unit = nN\n# bead radius unit: nm\na,b",
+        "# The distance is in um and the force in nN.\nExtension,Force",
+        "# units: nm nN\nExtension (um),Force",
+    ],
+)
+def test_units_in_a_remark_above_the_table_are_the_files_own(header, tmp_path):
+    for units in (None, "nm,pN"):
+        data = read(tmp_path, f"{header}\n{BODY}", units=units)
+        assert data.extension == pytest.approx(1000 * X) and data.force == pytest.approx(1000 * F)
+    assert "not the pN of --units" in data.summary
+
+
+@pytest.mark.parametrize("remark", ["units: nm V", "force unit: volts", "force in mV"])
+def test_volts_in_a_remark_are_refused(remark, tmp_path):
+    with pytest.raises(ValueError, match="volts"):
+        read(tmp_path, f"# {remark}\nExtension,Force\n{BODY}", units="nm,pN")
+
+
+def test_a_given_stiffness_replaces_the_files_and_is_refused_for_a_separation(tmp_path):
+    rows = "".join(f"{(x + f / 50) * 1e-9} {-f * 1e-12}\n" for x, f in zip(X, F, strict=True))
+    export = "# columns: {} vDeflection\n# springConstant: 0.05\n# units: m N\n" + rows
+    assert read(tmp_path, export.format("height"), stiffness_given=True).extension == pytest.approx(X + F / 50)
+    with pytest.raises(ValueError, match="twice"):
+        read(tmp_path, export.format("tipSampleSeparation"), stiffness_given=True)
+    table = read(tmp_path, f"Separation (nm),F (pN)\n{BODY}", stiffness_given=True)
+    assert "twice" in table.hints["instrument_stiffness"]
+
+
+def test_a_truncated_tdms_file_is_called_so(tmp_path):
+    with nptdms.TdmsWriter(buffer := io.BytesIO()) as writer:
+        for _ in range(2):
+            writer.write_segment([nptdms.ChannelObject("run", n, v) for n, v in (("x (nm)", X), ("F (pN)", F))])
+    with pytest.raises(ValueError, match="cut short"):
+        read(tmp_path, buffer.getvalue()[:100])
+    assert "cut short" in read(tmp_path, buffer.getvalue()[:-500]).summary
