@@ -1,5 +1,6 @@
 """`polystretch fit`."""
 
+import dataclasses
 import json
 import warnings
 from contextlib import suppress
@@ -48,15 +49,19 @@ def _fit_one(data: Measurement, joint: str | Joint, options: dict[str, Any]) -> 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", polystretch.AccuracyWarning)
             found = polystretch.fit(data.extension, data.force, joint, **options | changes)
-        hints = [hint for option, hint in data.hints.items() if options.get(option) is None]
         warned = dict.fromkeys(f"warning: {warning.message}" for warning in caught)
-        return found if isinstance(found, list) else [found], [*hints, *warned]
+        return found if isinstance(found, list) else [found], [*data.hints.values(), *warned]
 
     # An AFM's own file always runs on past the rupture. Where it holds one branch, there is nothing to choose.
     if whole_cycle and not options["branches"] and "max_extension" not in options:
         with suppress(ValueError):
-            if len((found := attempt(branches=True))[0]) == 1:
-                return found
+            (only, *others), remarks = attempt(branches=True)
+            if not others:
+                if only.rupture_force is not None:
+                    remarks.insert(
+                        0, f"the retract's one pull was fitted up to its rupture, at {only.rupture_force:.0f} pN"
+                    )
+                return [dataclasses.replace(only, branch=None, rupture_force=None)], remarks
     return attempt()
 
 
@@ -76,7 +81,7 @@ def fit(
     decimal: Annotated[str | None, Option(help="point or comma, where the file leaves it unclear.")] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook, or the group of a TDMS file.")] = None,
     temperature: Annotated[str, Option(help="As in 298.15, 310K or 25C.")] = "298.15",
-    extension_offset: Annotated[str, Option(help="Subtracted from the extensions, or fit.")] = "0",
+    extension_offset: Annotated[str | None, Option(help="Subtracted from the extensions, or fit.")] = None,
     max_force: Annotated[str | None, Option(help="Leave out points above this force.")] = None,
     contour_length: Annotated[str | None, _fixes("contour length")] = None,
     link_length: Annotated[str | None, _fixes("link length")] = None,
@@ -142,7 +147,9 @@ def fit(
             progress(done, len(files))
             name = str(path).encode(errors="replace").decode()
             try:
-                data = read_measurement(path, units, columns, decimal, sheet, errors, residual)
+                data = read_measurement(
+                    path, units, columns, decimal, sheet, errors, residual, bool(instrument_stiffness)
+                )
                 say(f"{name}: {data.summary}")
                 results[name], remarks = _fit_one(data, joint, options)
             except Exception as error:  # whatever one file does, the others are still fitted

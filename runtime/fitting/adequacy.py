@@ -13,16 +13,23 @@ from scipy.optimize import isotonic_regression
 
 from ..arrays import Array, Indices
 from . import features
+from .misfit import Misfit
 from .selection import Recording
 
 _MOST_POINTS = 4000  # that a test of shape looks at
 _PLATEAU = 0.06  # of the range of force: how far the curve must bulge above one that only stiffens
 _HYSTERESIS = 0.04  # of the range: the gap between two sweeps
-_STRAY = 0.3  # of the range: the residual of a lone point
+# A lone point is far off by this share of the range, and such points must outweigh all the others this many times in
+# the sum of squares. Short of that they are the tail of the noise, and the error bars allow for them.
+_STRAY, _STRAYS_WEIGHT = 0.3, 2.0
 # The smooth part of the residuals must pass this share of the range and this multiple of the rest, and the product
 # of the two ratios must pass the third figure. The published curves that the tests fit stay below half of that.
 _LEAST_SYSTEMATIC, _LEAST_CONTRAST, _CLEAR_MISFIT = 0.005, 1.5, 0.06
 _WALL_EVIDENCE = 10.0  # the gain in χ² over a wall that shows a chain; a wall gives it once in some hundreds
+_SURE_RISE = 50.0  # the gain in χ² over a constant that shows more than noise
+# A sphere and a cone indent a soft sample with these powers of the depth. They can pass for a noisy chain, and so can
+# a wall on a sloping baseline, so these must beat the chain: by that evidence, and by this share of its sum of squares.
+_INDENTERS, _CLEARLY_BETTER = (1.5, 2.0), 0.1
 
 
 def _figure(value: float, digits: int = 3) -> str:
@@ -74,29 +81,51 @@ def _of_plateau(x: Array, f: Array, misfit: float) -> Iterator[str]:
         and (level - convex)[knee] > max(_PLATEAU * np.ptp(level), 6 * features.scatter(f) * math.sqrt(count / x.size))
     ):
         # A transition begins well below its plateau.
-        safe = float(f"{level[0] + (level[knee] - level[0]) / 2:.1g}")
+        safe = float(f"{(max(level[0], 0) + level[knee]) / 2:.1g}")
         yield (
             f"the force levels off in a plateau near {_figure(level[knee:].mean(), 2)} pN, as in overstretching, "
             f"which this model lacks; fit below it, as with --max-force {safe:g}"
         )
 
 
-def _of_wall(x: Array, f: Array, residuals: Array) -> Iterator[str]:
-    """A level and then a straight line, which is what a tip gives as it presses on a surface."""
+def _contact_cost(x: Array, f: Array, power: float, sloped: bool = False) -> float:
+    """The least sum of squares of a baseline, and then a force that grows as a power of the depth. `x` rises."""
+    baseline = np.linalg.qr(np.vander(x - x.mean(), 1 + sloped))[0]
+    f = f - baseline @ (baseline.T @ f)
+    # Where contact begins, in points from the end. A contact may be a few points long, or the whole curve.
+    depths = np.geomspace(1.5, x.size - 1, 24)
+    for _ in range(8):  # each round is four times finer
+        shapes = np.maximum(x - np.interp(x.size - 1 - depths, np.arange(x.size), x)[:, None], 0) ** power
+        sizes = (shapes**2).sum(axis=1)
+        gains = (shapes @ f) ** 2 / np.maximum(sizes - ((shapes @ baseline) ** 2).sum(axis=1), 1e-9 * sizes + 1e-300)
+        best = int(gains.argmax())
+        depths = np.linspace(depths[max(best - 1, 0)], depths[min(best + 1, depths.size - 1)], 9)
+    return float(f @ f - gains.max())
+
+
+def _of_contact(x: Array, f: Array, residuals: Array, unknowns: int) -> Iterator[str]:
+    """Whether what a tip gives as it presses on a surface would serve as well as the chain."""
     order = np.argsort(x)[:: 1 + x.size // _MOST_POINTS]
-    x, f, cost = x[order] - x.max(), f[order] - f[order].mean(), float(residuals[order] @ residuals[order])
-    if x.size < 20:
+    x, f, cost = x[order], f[order], float(residuals[order] @ residuals[order])
+    if x.size < 20 or not np.ptp(x):
         return
-    knots = np.interp(np.arange(x.size // 4, x.size - 2, 1 / 8), np.arange(x.size), x)
-    sums = [np.cumsum(each[::-1])[::-1][np.searchsorted(x, knots)] for each in (np.ones(x.size), x, x * x, f, x * f)]
-    count, of_x, of_square, of_f, of_product = sums
-    ramp, ramp_square = of_x - count * knots, of_square - 2 * knots * of_x + count * knots**2
-    wall = f @ f - np.max((of_product - knots * of_f) ** 2 / np.maximum(ramp_square - ramp**2 / x.size, 1e-300))
-    if wall < cost * (1 + _WALL_EVIDENCE / (x.size - 4)) and wall < 0.2 * (f @ f):
-        yield (
-            "a level and then a straight line fit as well as the chain does: this is a hard wall, with no chain; "
-            "choose another curve, or its pulling part with --sweep and --min-extension"
-        )
+    variance, wall = cost / (x.size - 4), _contact_cost(x, f, 1)
+    other = "choose another curve, or its pulling part with --sweep and --min-extension"
+    if wall < min(cost + _WALL_EVIDENCE * variance, x.size * np.var(f) - _SURE_RISE * variance):
+        line = np.polyfit(x - x.mean(), f, 1, full=True)[1].sum()
+        if line > wall + _WALL_EVIDENCE * variance:
+            seen = "a level and then a straight line fit as well as the chain does"
+            yield f"{seen}: this is a hard wall, with no chain; {other}"
+        elif unknowns > 2:  # a line's slope and height can determine two
+            yield f"a straight line fits as well as the chain does, so the data show no chain's shape; {other}"
+        return
+    # A shape that beats the chain and still leaves twice the noise is no more what was measured than the chain is.
+    noise = x.size * _systematic(residuals[order])[1] ** 2
+    beaten = min(cost - max(_WALL_EVIDENCE * variance, _CLEARLY_BETTER * cost), 2 * noise)
+    if _contact_cost(x, f, 1, sloped=True) < beaten:
+        yield f"two straight lines fit better than the chain does, as for a hard wall on a sloping baseline; {other}"
+    elif any(_contact_cost(x, f, power) < beaten for power in _INDENTERS):
+        yield f"the Hertzian contact of a tip with a soft sample fits better than the chain does; {other}"
 
 
 def _disagree(x: Array, residuals: Array, first: Indices, second: Indices, scale: float) -> bool:
@@ -112,21 +141,28 @@ def _disagree(x: Array, residuals: Array, first: Indices, second: Indices, scale
 
 
 def _systematic(residuals: Array) -> tuple[float, float]:
-    """The root mean squares of the residuals' smooth part, and of the rest."""
+    """The root mean squares of the residuals' smooth part, less what noise would put in it, and of the rest."""
     values = residuals[:: 1 + residuals.size // _MOST_POINTS]
     if (degree := min(12, values.size // 6)) < 2:
         return 0.0, float(np.std(values))
     basis = np.linalg.qr(legvander(np.linspace(-1, 1, values.size), degree))[0]
     smooth = basis @ (basis.T @ values)
-    return math.sqrt(np.mean(smooth**2)), math.sqrt(np.sum((values - smooth) ** 2) / (values.size - degree - 1))
+    rest = np.sum((values - smooth) ** 2) / (values.size - degree - 1)
+    by_chance = 2 * (degree + 1) * rest  # twice the mean, which noise passes once in a hundred curves
+    return math.sqrt(max(smooth @ smooth - by_chance, 0) / values.size), math.sqrt(rest)
 
 
-def problems(data: Recording, residuals: Array, in_force: bool, labels: Indices | None) -> list[str]:
-    """What is wrong with a fit. `residuals` and the branches' `labels` have an entry for every point recorded."""
-    in_branches = labels is not None
-    x, f, runs = data.extension, data.force, data.kept_runs()
+def problems(data: Recording, misfit: Misfit, in_branches: bool, kept: Array) -> list[str]:
+    """What is wrong with a fit. `kept` are the residuals of the points that it kept."""
+    x, f, runs, in_force = data.extension, data.force, data.kept_runs(), misfit.in_force
     run, measured = runs[0], f if in_force else x
-    scale, kept = float(np.ptp(measured[data.kept])), residuals[data.kept]
+    scale, residuals, labels = float(np.ptp(measured[data.kept])), np.zeros(x.size), np.zeros(x.size, dtype=np.intp)
+    residuals[data.kept], labels[data.kept] = kept, misfit.branch
+    if peeled := features.peeling(x[run], f[run]):
+        return [
+            f"a level force drops to a baseline at {_figure(peeled.extension)} nm, as when a chain peels off a "
+            "surface; no part of the curve rises, so choose another"
+        ]
     found = []
     if any(_disagree(x, residuals, run, other, scale) for other in runs[1:]):
         count = "two" if len(runs) == 2 else len(runs)
@@ -135,18 +171,20 @@ def problems(data: Recording, residuals: Array, in_force: bool, labels: Indices 
         )
     if not in_branches:
         found += _of_drops(x[run], f[run]) if in_force or data.in_sweeps else ()
-        misfit = _systematic(residuals[run])[0] / scale
-        found += _of_plateau(x[run], f[run], misfit) if not any("--branches" in each for each in found) else ()
-        found += _of_wall(x[data.kept], f[data.kept], kept) if in_force and not found else ()
+        departure = _systematic(residuals[run])[0] / scale
+        found += _of_plateau(x[run], f[run], departure) if not any("--branches" in each for each in found) else ()
+    if in_force and not found and misfit.model.branches == 1:
+        pull = data.kept & (labels == 0)
+        found += _of_contact(x[pull], f[pull], residuals[pull], len(misfit.model.free))
     if found:
         return found
 
-    if in_branches and not data.offset and x.min() > np.ptp(x) and not data.offset_is_fitted:
+    if in_branches and data.offset_is_open and x.min() > np.ptp(x):
         return [
             f"the extensions start at {_figure(x.min())} nm, with no contact to show where the surface is; give "
             "--extension-offset, or let it be fit"
         ]
-    pieces = [run] if labels is None else [run[labels[run] == label] for label in np.unique(labels[run])]
+    pieces = [run[labels[run] == label] for label in np.unique(labels[run])]
     squares = [np.square(_systematic(residuals[piece])) for piece in pieces]
     smooth, rest = np.sqrt(np.average(squares, axis=0, weights=list(map(len, pieces))))
     worst = np.flatnonzero(data.kept)[np.abs(kept).argmax()]
@@ -159,6 +197,7 @@ def problems(data: Recording, residuals: Array, in_force: bool, labels: Indices 
             f"the data depart from the model systematically, by {smooth / scale:.1%} of their range; try another "
             "--model, free a fixed parameter, check --extension-offset, or narrow the range with --max-force"
         ]
-    if abs(residuals[worst]) > max(_STRAY * scale, 10 * np.quantile(np.abs(kept), 0.9)):
+    stray = np.abs(kept) > max(_STRAY * scale, 10 * np.quantile(np.abs(kept), 0.9))
+    if np.sum(kept[stray] ** 2) > _STRAYS_WEIGHT * np.sum(kept[~stray] ** 2):
         return [f"the point at {_figure(x[worst])} nm lies far off the curve; mend it, or see --max-extension"]
     return []

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from . import adequacy, noise
+from ..arrays import Array
+from . import adequacy, noise, setting
 from .estimates import Estimates
 from .misfit import Misfit
 from .model import UNITS, Parameters
@@ -24,12 +25,12 @@ def _gain(longer: str, shorter: str, values: Parameters) -> float:
     return values[longer] - values[shorter]
 
 
-def _rescaling(misfit: Misfit, best: Optimum, stated: float | None, notes: list[str]) -> float:
+def _rescaling(residuals: Array, unknowns: int, stated: float | None, notes: list[str]) -> float:
     """Stated errors are believed unless the scatter contradicts them. Otherwise the scatter sets the scale."""
-    if stated is None or not best.cost:
+    if stated is None or not residuals.any():
         return 1.0
-    freedom = misfit.size - best.point.size
-    ratio = math.sqrt(best.cost / freedom) / stated
+    freedom = residuals.size - unknowns
+    ratio = math.sqrt(residuals @ residuals / freedom) / stated
     if abs(math.log(ratio)) < 3 / math.sqrt(2 * freedom):
         return 1 / ratio
     if abs(math.log(ratio)) > math.log(1.3):
@@ -41,22 +42,22 @@ def assemble(
     data: Recording,
     parts: Branches | None,
     misfit: Misfit,
+    fitted: Misfit,
     best: Optimum,
     origin: float,
     stated: float | None,
-    **setting: Any,
+    **conditions: Any,
 ) -> list[FitResult]:
-    """`origin` was subtracted from the extensions before the search, and `setting` is for each `PhysicalChain`.
+    """`best` is the optimum for `fitted`, which is `misfit` or its steadied form.
 
+    `origin` was subtracted from the extensions before the search, and `conditions` are for each `PhysicalChain`.
     `stated` is the standard deviation that the user's errors give the weighted residuals.
     """
     model, values = misfit.model, misfit.model.parameters(best.point)
-    assert best.curve is not None
-    slopes = misfit.slopes(values, best.curve)
-    modes = noise.error_modes(best.residuals, best.jacobian, slopes)
-    if misfit.in_force and noise.lies_in_the_other(best.residuals, data.extension[data.kept], slopes):
-        data.notes.append("most of the noise is in the extension, which biases this fit; use --residual extension")
-    scale = _rescaling(misfit, best, stated, data.notes)
+    # Smoothing leaves the slow part of the setting's noise, which moves the parameters. The measured points show it.
+    residuals = best.residuals if fitted is misfit else misfit.residuals(values, best.curve)
+    modes = noise.error_modes(residuals, best.jacobian, fitted.slopes(values, best.curve))
+    scale = _rescaling(residuals, best.point.size, stated, data.notes)
     estimates = Estimates(model, best.point, scale * modes[0], scale * modes[1])
     parameters, findings = estimates.parameters()
     if offset := parameters.get("extension_offset"):
@@ -64,16 +65,18 @@ def assemble(
         if not offset.determined:
             findings = [*findings, "a free offset needs another parameter to be fixed, such as --contour-length"]
 
-    gaps, judged = best.residuals / misfit.weights, np.zeros(data.kept.size)
-    judged[data.kept] = best.residuals
-    problems = adequacy.problems(data, judged, misfit.in_force, parts.labels if parts else None)
+    gaps, problems = residuals / misfit.weights, adequacy.problems(data, misfit, parts is not None, residuals)
+    if not problems:
+        notes, problems = setting.verdict(misfit, fitted, best, scale * modes[0])
+        data.notes += notes
     if not best.converged and not problems:
         problems = ["the search stopped before it converged; fix a parameter that the data hardly determine"]
 
-    extension, chain = misfit.chain_extension(values), model.chain(values)
+    points, chain = np.array(misfit.levelled(values, data.extension - origin, data.force)), model.chain(values)
+    extension, force = points[:, data.kept]
     unused = ~data.kept
     unused[data.kept] = misfit.branch == BASELINE
-    left_out = np.array([data.extension[unused] + (extension[0] - data.extension[data.kept][0]), data.force[unused]])
+    left_out = points[:, unused]
     results = []
     for label, name in enumerate(model.length_names):
         own, mine = parameters | {"contour_length": parameters[name]}, misfit.branch == label
@@ -81,9 +84,9 @@ def assemble(
         result = FitResult(
             {key: own[key] for key in UNITS if key in own},
             math.sqrt(np.mean(gaps[mine] ** 2)),
-            PhysicalChain(chain.joint, chain.link, **sizes, **setting),
+            PhysicalChain(chain.joint, chain.link, **sizes, **conditions),
             extension[mine],
-            misfit.force[mine],
+            force[mine],
             gaps[mine],
             (*data.notes, *findings),
             tuple(problems),

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
 from ..arrays import Array
 from ..models.joints import FreelyRotating, WormLike
-from .model import UNITS, Model, Parameters, kind_of
+from .model import DRIFT, UNITS, Model, Parameters, kind_of
 from .result import Parameter
 from .solves import mean_cosine
 
@@ -56,7 +57,9 @@ class Estimates:
         """Every parameter, and notes on them."""
         model, notes = self.model, list[str]()
         found = {name: Parameter(value, 0.0, UNITS[name], True) for name, value in model.fixed.items()}
-        found |= {name: self._free(n, notes) for n, name in enumerate(model.free)}
+        found |= {name: self._free(n, notes) for n, name in enumerate(model.free) if name != DRIFT}
+        if DRIFT in model.free and abs((drift := self.derived(itemgetter(DRIFT), "pN/nm")).value) > 3 * drift.stderr:
+            notes.append(f"the baseline drifts by {drift}, which was fitted and taken out")
         joint = model.chain(model.parameters(self.point)).joint
         if isinstance(joint, FreelyRotating | WormLike):
             if "persistence_length" not in found and 1e-3 < mean_cosine(joint) < 1:

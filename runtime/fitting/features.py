@@ -17,7 +17,12 @@ Mask = NDArray[np.bool_]
 _MAD = 1.4826  # standard deviations in a median absolute deviation
 _LEAST_SWEEP = 0.2  # of the range of extension; a shorter return is noise, or a snap
 _CONTACT_REACH = 0.15  # of the range; a wall's force has died away by here
+_WALL_WINDOW = 8  # times the points in a wall's upper half: room for its foot, and for the level after it
 _DROP_SIGMAS = 5.2  # among thousands of points and several windows, noise stays below this
+_PLAIN_DROP = 3.0  # times that: no burst of noise passes it
+_LASTING_SHARE = 0.55  # of a lesser drop, which must remain without its two most extreme points on either side
+_CORRELATED = 1.15  # the scatter of every other point over that of all: 1 for white noise, and √2 for a random walk
+_SLOW_NOISE = 2.0  # the variance of noise slower than a window is this many times greater in a fall than in a curvature
 _LEAST_DROP = 0.03  # of the range of force
 _LEAST_SHARE_LOST = 0.1  # of the force before the drop
 
@@ -45,7 +50,24 @@ class Sweep:
         return np.arange(self.points.start, self.points.stop)[:: 1 if self.outward else -1]
 
 
-def sweeps(extension: Array) -> list[Sweep]:
+def _line_costs(x: Array, f: Array) -> Array:
+    """The sum of squares about the best straight line through the first 0, 1, 2, … points."""
+    count, x, f = np.arange(1, x.size + 1), x - x[0], f - f[0]
+    xx, xf, ff = (np.cumsum(a * b) - np.cumsum(a) * np.cumsum(b) / count for a, b in ((x, x), (x, f), (f, f)))
+    return np.append(0, ff - np.divide(xf**2, xx, out=np.zeros(x.size), where=xx > 0))
+
+
+def _turn(x: Array, f: Array, blur: float) -> int:
+    """How many points precede the maximum of `x`. Among those within `blur` of it, the force decides."""
+    top = np.flatnonzero(x >= x.max() - blur)
+    margin = max(5, top.size)
+    start, stop = max(top[0] - margin, 0), top[-1] + 1 + margin
+    x, f, cuts = x[start:stop], f[start:stop], np.arange(top[0], top[-1] + 2) - start
+    costs = _line_costs(x, f)[cuts] + _line_costs(x[::-1], f[::-1])[x.size - cuts]
+    return int(start + cuts[costs.argmin()])
+
+
+def sweeps(extension: Array, force: Array) -> list[Sweep]:
     """The sweeps, in the order recorded. Points that were not recorded in sweeps, or were shuffled, give none."""
     if extension.size < 4 or np.median(np.abs(np.diff(extension))) > np.ptp(extension) / 6:
         return []
@@ -65,17 +87,25 @@ def sweeps(extension: Array) -> list[Sweep]:
         return []
     edges = [*(step * turn for turn in turns), extension.size]
     first_outward = outward == (len(turns) % 2 == 1)
+    for n in range(1, len(turns)):
+        about = slice((edges[n - 1] + edges[n]) // 2, (edges[n] + edges[n + 1]) // 2 + 1)
+        peaked = extension[about] * (1 if first_outward == (n % 2 == 1) else -1)
+        edges[n] = about.start + _turn(peaked, force[about], 4 * scatter(peaked))
     found = [Sweep(slice(edges[n], edges[n + 1]), first_outward == (n % 2 == 0)) for n in range(len(turns))]
     return [sweep for sweep in found if sweep.points.stop - sweep.points.start >= min(5, extension.size)]
 
 
 @dataclass(frozen=True)
 class Contact:
-    """The first `count` points press on a surface, which lies at `position`. `sign` is that of their force."""
+    """The first `count` points press on a surface, and `sign` is that of their force.
+
+    The surface lies at `position`, where the force along the wall reaches `level`.
+    """
 
     count: int
     position: float
     sign: float
+    level: float
 
 
 def contact(extension: Array, force: Array) -> Contact | None:
@@ -83,24 +113,34 @@ def contact(extension: Array, force: Array) -> Contact | None:
     near = int(np.searchsorted(np.maximum.accumulate(extension), extension.min() + _CONTACT_REACH * np.ptp(extension)))
     if not 2 <= near < force.size - 3:
         return None
-    noise, sign = scatter(force), math.copysign(1, force[0] - np.median(force[: 2 * near]))
+    usual = np.median(force[: 2 * near])
+    noise, sign = scatter(force), math.copysign(1, force[0] - usual)
+    # The wall's own width says how far to look. On a long ramp, a share of the range would take in the whole pull.
+    upper_half = int(np.argmax(sign * (force - usual) < abs(force[0] - usual) / 2))
+    near = min(near, _WALL_WINDOW * max(upper_half, 2))
     # The wall ends near the point that sags furthest below the chord, and the level is that of the points after it.
     knee = int(np.argmax(sign * (np.linspace(force[0], force[near], near + 1) - force[: near + 1])))
-    height = sign * (force[: near + 1] - np.median(force[knee : knee + max(5, near // 4)]))
+    level = float(np.median(force[knee : knee + max(5, near // 4)]))
+    level = float(usual) if sign * (usual - level) > 8 * noise else level  # an adhesion peak
+    height = sign * (force[: near + 1] - level)
     if height[:2].min() <= 8 * noise or not (height <= 2 * noise).any():
         return None
     count = int(np.argmax(height <= 2 * noise))
-    # The lower part of the wall, clear of its rounded foot, says where the surface is.
-    firm = np.flatnonzero((height[:count] > height[0] / 20) & (height[:count] < height[0] / 3))
+    # The lower part of the wall, clear of its rounded foot, says where the surface is. Both variables are noisy, so
+    # each is fitted against the points' order.
+    top, foot = max(height[0] / 3, 12 * noise), max(height[0] / 20, 2 * noise)
+    firm = np.arange(np.argmax(height < top), np.argmax(height < foot))
     firm = firm if firm.size > 3 else np.arange(max(2, int(np.argmax(height < height[0] / 10))))
-    slope, intercept = np.polyfit(height[firm], extension[firm], 1) if np.ptp(height[firm]) else (0, extension[0])
+    advance, fall = (np.polyfit(firm, each[firm], 1)[0] for each in (extension, height))
+    slope = advance / fall if fall else 0.0
+    position = np.mean(extension[firm] - slope * height[firm])
     typical = np.ptp(extension) / max(np.ptp(force[count:]), 1e-300)
     # A chain that starts near zero force also rises to that level, but gently. A wall is far steeper than the pull.
-    # Noise flattens the fitted line, so the wall's whole width is judged too, which a rounded foot may triple.
+    # Noise blurs the fitted line, so the wall's whole width is judged too, which a rounded foot may triple.
     width = (extension[count] - extension[0]) / height[0]
     if abs(slope) > typical / 5 or width > 3 * typical / 5 or height[0] < 0.05 * np.ptp(force):
         return None
-    return Contact(count, float(intercept), sign)
+    return Contact(count, float(position), sign, level)
 
 
 @dataclass(frozen=True)
@@ -116,8 +156,15 @@ class Drop:
 def _local_noise(force: Array) -> Array:
     """How many times noisier than the whole curve each point's neighbours are. Noise in the extension does that."""
     roughness = np.abs(np.diff(force, 2))
-    local = median_filter(roughness, min(15, roughness.size), mode="reflect")
+    # A narrow window follows a sudden rise, but is often too low by chance.
+    local = np.maximum(*(median_filter(roughness, min(width, roughness.size), mode="reflect") for width in (15, 61)))
     return np.pad(np.maximum(local / max(np.median(roughness), 1e-300) / 1.5, 1), 1, mode="edge")
+
+
+def _is_correlated(force: Array) -> bool:
+    """Whether neighbours share their noise, by more than chance would show among this many points."""
+    alternate = (scatter(force[::2]) + scatter(force[1::2])) / 2
+    return alternate > (_CORRELATED + 3 / math.sqrt(force.size)) * scatter(force)
 
 
 def _falls(force: Array, width: int, noisier: Array) -> Array:
@@ -130,10 +177,18 @@ def _falls(force: Array, width: int, noisier: Array) -> Array:
     )
     # The noise is measured at this width, so that correlated noise is not taken for drops. Each phase counts.
     curvature = middle[2 * width :] - 2 * middle[width:-width] + middle[: -2 * width]
-    noise = max(_MAD * float(np.median(np.abs(curvature))) / math.sqrt(3), scatter(force) * math.sqrt(2 / width))
+    seen, white = _MAD * float(np.median(np.abs(curvature))) / math.sqrt(3), scatter(force) * math.sqrt(2 / width)
+    noise = math.sqrt(white**2 + (_SLOW_NOISE if _is_correlated(force) else 1) * max(seen**2 - white**2, 0))
     lowest = np.quantile(middle, 0.05)
     least = np.maximum(_LEAST_DROP * np.ptp(middle), _LEAST_SHARE_LOST * (before - lowest))
     return (before - after) / np.maximum(_DROP_SIGMAS * noise * np.maximum(noisier[:-1], noisier[1:]), least)
+
+
+def _lasts(force: Array, start: int, stop: int) -> bool:
+    """Whether the fall inside a window is more than a stray point or two, which noise with heavy tails has."""
+    around = force[max(start - 2, 0) : stop + 2]
+    brief, lasting = (np.max(np.maximum.accumulate(f) - f) for f in (smoothed(around, 3), smoothed(around, 5)))
+    return bool(lasting > _LASTING_SHARE * brief)
 
 
 def drops(extension: Array, force: Array) -> list[Drop]:
@@ -147,7 +202,7 @@ def drops(extension: Array, force: Array) -> list[Drop]:
         strength = _falls(force, width, noisier)
         for n in np.flatnonzero(strength > 1)[np.argsort(-strength[strength > 1])]:
             start, stop = max(n + 1 - width, 0), min(n + 1 + width, force.size)
-            if not taken[start:stop].any():
+            if not taken[start:stop].any() and (strength[n] > _PLAIN_DROP or _lasts(force, start, stop)):
                 found.append(drop := _located(extension, force, start, stop, width))
                 taken[min(start, drop.peak) : max(stop, drop.end)] = True
         width = 2 * width + 1
@@ -177,3 +232,13 @@ def is_flat(extension: Array, force: Array, scale: float) -> bool:
     last = float(np.median(force[-3:]) - np.median(force))
     noise = scatter(force)
     return rise < max(4 * noise * math.sqrt(3 / ends), 0.04 * scale) and last < max(4 * noise, 0.04 * scale)
+
+
+def peeling(extension: Array, force: Array) -> Drop | None:
+    """The drop from one level force to another, if that is all that the curve shows."""
+    start, end = (np.median(part) for part in np.array_split(force, 10)[::9]) if force.size >= 10 else (0, 0)
+    if start <= end or len(found := drops(extension, force)) != 1:
+        return None
+    sides, scale = (slice(found[0].peak + 1), slice(found[0].end, None)), float(np.ptp(force))
+    level = all(is_flat(extension[side], sign * force[side], scale) for side in sides for sign in (1, -1))
+    return found[0] if level and found[0].peak >= force.size / 10 else None

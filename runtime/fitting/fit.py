@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from ..models import checks
 from ..models.joints import FreelyJointed, FreelyRotating, Joint, WormLike
 from ..models.links import Extensible, Harmonic, Link, Rigid
 from ..trust import warn
+from . import adequacy, setting
 from .assembly import assemble
 from .features import Mask
 from .misfit import Misfit
-from .model import UNITS, Model, length_names
+from .model import DRIFT, UNITS, Model, length_names
 from .search import optimise
 from .selection import BASELINE, Choices, select, split
 from .solves import default_tolerance
@@ -28,6 +30,7 @@ MODELS: dict[str, tuple[Joint, list[str]]] = {
     "wlc": (WormLike(1.0), ["persistence_length"]),
 }
 MOST_POINTS = 10**7
+_FEWEST_FOR_DRIFT = 20  # points of baseline; fewer show its level alone
 _FROZEN = 150.0  # K: a lower temperature was most likely meant in Celsius
 
 
@@ -53,7 +56,10 @@ def _choices(offset: Any, force_offset: float | None, stiffness: Any, sweep: Any
     if "max_force" in sizes:
         checks.positive(sizes["max_force"], "max_force")
     return Choices(
-        None if fitted else checks.real(magnitude(offset, "nm", "extension_offset"), "extension_offset"),
+        None
+        if fitted or offset is None
+        else checks.real(magnitude(offset, "nm", "extension_offset"), "extension_offset"),
+        fitted,
         force_offset,
         None if stiffness is None else positive_magnitude(stiffness, "pN/nm", "instrument_stiffness"),
         sweep,
@@ -62,10 +68,8 @@ def _choices(offset: Any, force_offset: float | None, stiffness: Any, sweep: Any
 
 
 def _first_offset(x: Array, contour_length: float | None) -> float:
-    """Where the search for a free offset starts: at zero, unless the readings are plainly from another origin."""
-    if contour_length:
-        return float(x.max()) - contour_length
-    return float(x.min() - np.ptp(x) / 4) if not 0 <= x.min() <= 10 * np.ptp(x) else 0.0
+    """Where the search for a free offset starts. It moves with the readings, so their origin does not matter."""
+    return float(x.max()) - contour_length if contour_length else float(x.min())
 
 
 def _names(model: str | Joint, link: Link, given: dict[str, Any], free: Sequence[str]) -> tuple[Joint, list[str]]:
@@ -93,7 +97,7 @@ def fit(
     *,
     link: Link | None = None,
     temperature: Any = ROOM_TEMPERATURE,
-    extension_offset: Any = 0.0,
+    extension_offset: Any = None,
     max_force: Any = None,
     contour_length: Any = None,
     link_length: Any = None,
@@ -117,7 +121,8 @@ def fit(
     Plain numbers are nm, pN, K and radians; Pint quantities work too. A parameter that is given is fixed, and
     the rest are fitted. `model` is "fjc", "frc", "wlc" or any joint, and `link` any link (harmonic by default),
     whose stiffness the modulus replaces. A joint's or link's own numbers stay fixed unless `free` names them:
-    "angle", "persistence_length" or "depth". `extension_offset` is subtracted from the extensions, or is "fit".
+    "angle", "persistence_length" or "depth". `extension_offset` is subtracted from the extensions, or is "fit";
+    without it, they are measured from the contact with a surface, if there is one.
     `tolerance` is the relative error in the chain's extension; a looser one is faster.
 
     The four limits and `sweep` ("retract" or "stretch", "approach" or "relax", or a number) choose the points. With
@@ -168,23 +173,31 @@ def fit(
     count = len(parts.ruptured) if parts else 1
 
     unknown = [name for name in names if name not in fixed] + length_names(count)[1:]
-    unknown += ["extension_offset"] * (choices.offset is None)
+    unknown += ["extension_offset"] * choices.offset_is_fitted
     x, f, weights = data.extension[data.kept], data.force[data.kept], 1 / spread[whole][data.kept]
     if (distinct := np.unique(x).size) <= max(len(unknown), 1):
         raise ValueError(f"{len(unknown)} parameters need more than {distinct} different extensions")
-    origin = _first_offset(x, fixed.get("contour_length")) if choices.offset is None else 0.0
+    origin = _first_offset(x, fixed.get("contour_length")) if choices.offset_is_fitted else 0.0
     labels = parts.labels[data.kept] if parts else np.zeros(x.size, dtype=np.intp)
+    unknown += [DRIFT] * bool((labels == BASELINE).sum() >= _FEWEST_FOR_DRIFT)
     force_scale = max(float(np.ptp(f)), float(np.abs(f - fixed.get("force_offset", 0)).max()))
     extension_scale = float(np.abs(x - origin)[labels != BASELINE].max())
     problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, extension_scale, force_scale, count)
     softness = 1 / (choices.instrument_stiffness or math.inf)
-    misfit = Misfit(problem, x - origin, f, labels, weights / weights.mean(), in_force, softness, data.slack_force)
+    instrument = softness, data.slack_force, data.surface_force is not None
+    misfit = Misfit(problem, x - origin, f, labels, weights / weights.mean(), in_force, *instrument)
+    judge = partial(adequacy.problems, data, misfit, parts is not None)
+    search = partial(optimise, tolerance=tolerance or default_tolerance(joint), fails=lambda each: bool(judge(each)))
     with np.errstate(under="ignore"):
-        best = optimise(misfit, tolerance or default_tolerance(joint))
+        best = search(misfit)
+        if steady := setting.steadied(misfit, best, data.ramps(labels)):
+            best = search(steady)
 
     accuracy = tolerance or (default_tolerance(joint) if joint.has_torsion else None)
     stated = None if errors is None else 1 / weights.mean()
-    results = assemble(data, parts, misfit, best, origin, stated, temperature=temperature, tolerance=accuracy)
+    results = assemble(
+        data, parts, misfit, steady or misfit, best, origin, stated, temperature=temperature, tolerance=accuracy
+    )
     if results[0].problems:
         warn(f"the fit is inadequate: {'; also, '.join(results[0].problems)}")
     return results if branches else results[0]

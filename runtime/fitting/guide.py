@@ -25,7 +25,7 @@ class Guide:
     solved: bool
     headroom: float = 1.5  # how far past the greatest measured force a curve reaches
     defect: float = 0.0  # the largest relative error that the correction takes away
-    steps: int = 0  # that the search has taken on it
+    work: int = 0  # that its solves have taken, as `Solved` counts it
     _correction: Callable[[Array], Array] | None = None
     _curves: dict[tuple[Chain, float], Inverse] = field(default_factory=dict)
 
@@ -37,8 +37,9 @@ class Guide:
     def _table(self, chain: Chain, top: float) -> tuple[Array, Array]:
         if not self.solved:
             return sketch(chain, top, self.model.joint_varies)
-        curve = solve(chain, top, default_tolerance(chain.joint), check=False).curve
-        return curve.eta, curve.gamma
+        solved = solve(chain, top, default_tolerance(chain.joint), check=False)
+        self.work += solved.work
+        return solved.curve.eta, solved.curve.gamma
 
     def __call__(self, values: Mapping[str, float]) -> Inverse:
         key = self._key(values)

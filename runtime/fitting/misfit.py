@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from .inverse import Inverse
-from .model import Model, Parameters
+from .model import DRIFT, Model, Parameters
 from .selection import BASELINE
 
 # Contour lengths to try, as multiples of the shortest with which the curve reaches every point.
@@ -21,7 +21,8 @@ class Misfit:
     """Measured points in nm and pN, each with its branch and its weight, and their residuals.
 
     The residuals are in the force, unless `in_force` is false. An instrument that gives by `softness` nm/pN has had
-    its deflection taken out of the extensions, as measured from the reading `slack_force`.
+    its deflection taken out of the extensions, as measured from the reading `slack_force`. If they are
+    `from_surface`, the same was done at the surface, and an error in that reading cancels.
     """
 
     model: Model
@@ -32,6 +33,7 @@ class Misfit:
     in_force: bool = True
     softness: float = 0.0
     slack_force: float = 0.0
+    from_surface: bool = False
 
     @property
     def size(self) -> int:
@@ -43,10 +45,21 @@ class Misfit:
         """The residual of a curve that misses the data altogether."""
         return self.model.force_scale if self.in_force else self.model.extension_scale
 
-    def chain_extension(self, values: Mapping[str, float]) -> Array:
-        """The extensions from the chain's own zero."""
-        shift = self.softness * (values["force_offset"] - self.slack_force) - values.get("extension_offset", 0)
-        return self.extension + shift if shift else self.extension
+    def drift(self, values: Mapping[str, float], extension: Array, force: Array) -> Array | float:
+        """What a sloping baseline adds to these readings. It follows the instrument's position."""
+        slope = values.get(DRIFT, 0.0)
+        return slope * (extension + self.softness * (force - self.slack_force)) if slope else 0.0
+
+    def levelled(self, values: Mapping[str, float], extension: Array, force: Array) -> tuple[Array, Array]:
+        """Any points of the recording, with the extension from the chain's own zero and the force less its drift."""
+        drift = self.drift(values, extension, force)
+        false_deflection = drift + (0 if self.from_surface else values["force_offset"] - self.slack_force)
+        return extension + (self.softness * false_deflection - values.get("extension_offset", 0)), force - drift
+
+    def on_chain(self, values: Mapping[str, float]) -> tuple[Array, Array]:
+        """The chain's own extension and force at each point."""
+        x, force = self.levelled(values, self.extension, self.force)
+        return x, force - values["force_offset"]
 
     def _lengths(self, values: Mapping[str, float]) -> Array | float:
         """Each point's contour length. On the baseline nothing is held, as if the chain were endless."""
@@ -59,7 +72,7 @@ class Misfit:
 
     def gaps(self, values: Mapping[str, float], curve: Inverse) -> Array:
         """Measured − predicted."""
-        x, pull = self.chain_extension(values), self.force - values["force_offset"]
+        x, pull = self.on_chain(values)
         lengths, unit = self._lengths(values), self._force_unit(values)
         if not self.in_force:
             return x - lengths * curve.extension(pull / unit)
@@ -83,25 +96,26 @@ class Misfit:
         if not self.in_force:
             gamma = curve.extension((self.force - values["force_offset"]) / unit)
             return self.weights * lengths / (unit * curve.tangent(gamma))
-        stiffness = unit * curve.tangent(self.chain_extension(values) / lengths) / lengths
+        stiffness = unit * curve.tangent(self.on_chain(values)[0] / lengths) / lengths
         return self.weights * stiffness / (1 + self.softness * stiffness)
 
     def greatest_force(self, values: Mapping[str, float], curve: Inverse) -> float:
         """The greatest η at which `residuals` reads the curve."""
         if not self.in_force:
             return float(np.abs(self.force - values["force_offset"]).max()) / self._force_unit(values)
-        return float(curve(np.abs(self.chain_extension(values) / self._lengths(values)).max()))
+        return float(curve(np.abs(self.on_chain(values)[0] / self._lengths(values)).max()))
 
     def placed(self, shape: Parameters, curve: Inverse) -> Parameters:
         """Add starting values of the parameters that only scale and shift a curve of this shape."""
-        model, unit, values = self.model, self._force_unit(shape), shape | {"extension_offset": 0.0}
+        model, unit, values = self.model, self._force_unit(shape), dict(shape)
+        extension = self.extension - values.get("extension_offset", 0)
         floats = "force_offset" in model.free
         if floats and (not self.in_force or model.branches > 1 or self.branch.min() == BASELINE):
             # The lowest forces show the offset. A force clamp sets its forces, and has next to none.
             lowest = float(np.quantile(self.force, 0.1) if self.in_force else min(self.force.min(), 0))
             values["force_offset"], floats = lowest, False
         for label, name in enumerate(model.length_names):
-            x, pull = self.extension[self.branch == label], self.force[self.branch == label] - values["force_offset"]
+            x, pull = extension[self.branch == label], self.force[self.branch == label] - values["force_offset"]
             if not self.in_force:
                 gamma = curve.extension(pull / unit)
                 values[name] = model.fixed.get(name) or max(

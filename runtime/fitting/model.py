@@ -27,6 +27,7 @@ UNITS = {
     "force_offset": "pN",
     "extension_offset": "nm",
 }
+DRIFT = "force_drift"  # the baseline's slope, in pN/nm: fitted for the sake of the others, and reported in a note
 
 
 def kind_of(name: str) -> str:
@@ -77,7 +78,8 @@ class Model:
     @property
     def offset_scales(self) -> Parameters:
         """The offsets go by their own values, over these."""
-        return {"force_offset": self.force_scale, "extension_offset": self.extension_scale}
+        force, extension = self.force_scale, self.extension_scale
+        return {"force_offset": force, "extension_offset": extension, DRIFT: force / extension}
 
     @property
     def joint_varies(self) -> bool:
@@ -126,7 +128,7 @@ class Model:
             "depth": (1.0, 1e6),
         }
         kinds = map(kind_of, self.free)
-        rows = [[self.coordinate(kind, v) for v in limits[kind]] if kind in limits else [-5, 5] for kind in kinds]
+        rows = [[self.coordinate(kind, v) for v in limits[kind]] if kind in limits else [-20, 20] for kind in kinds]
         return np.reshape(rows, (-1, 2)).T
 
     def chain(self, values: Mapping[str, float]) -> Chain:
@@ -151,6 +153,7 @@ class Model:
             "stretch_modulus": self.force_scale * np.array([8, 100]),
             "persistence_length": length * np.array([3, 30, 300, 3000]),
             "angle": np.radians([25, 65]),
+            "extension_offset": self.extension_scale * np.array([0, -0.3, -2]),  # from the shortest extension
             "depth": np.array([getattr(self.link, "depth", 0)]),
         }
         if self.joint.has_torsion:  # each angle takes rigid solves of its own, but a modulus costs nothing
@@ -161,7 +164,7 @@ class Model:
             options["link_length"] = np.array([0.1, 1.0])
         names = [name for name in self.free if name in options]
         for choice in product(*(options[name] for name in names)):
-            values = {"force_offset": 0.0} | self.fixed | dict(zip(names, map(float, choice), strict=True))
+            values = {"force_offset": 0.0, DRIFT: 0.0} | self.fixed | dict(zip(names, map(float, choice), strict=True))
             if relative:
                 values["link_length"] *= values["persistence_length"]
             yield values

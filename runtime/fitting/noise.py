@@ -15,25 +15,26 @@ _UNEQUAL = 5.5  # twice the gain in log likelihood that shows it; chance gives t
 _LONGEST_MEMORY = 0.25  # of the curve; a slower drift cannot be told from the parameters themselves
 
 
-def _unequal_noise(residuals: Array, basis: Array, slopes: Array) -> tuple[Array, Array]:
-    """Each point's standard deviation up to a factor, and the residuals brought to equal size.
+def _unequal_noise(residuals: Array, basis: Array, slopes: Array) -> tuple[float, Array]:
+    """The factor c in each point's variance, 1 + c slope², and the residuals brought to equal size.
 
     Noise in the other variable enters through the curve's slope. It is greatest at the few steep points, which the
     fit follows most closely, so their residuals are compared with what fitting would leave of it.
     """
-    steepness, leverage = slopes**2 / max(float(np.mean(slopes**2)), 1e-300), np.minimum((basis**2).sum(axis=1), 0.999)
+    mean_square = max(float(np.mean(slopes**2)), 1e-300)
+    steepness, leverage = slopes**2 / mean_square, np.minimum((basis**2).sum(axis=1), 0.999)
     left = steepness * (1 - 2 * leverage) + ((basis @ ((basis.T * steepness) @ basis)) * basis).sum(axis=1)
     left = np.maximum(left, 0) / (1 - leverage)
     some = slice(None, None, 1 + residuals.size // _MOST_BLOCKS)
     squares, variances = residuals[some] ** 2 / (1 - leverage[some]), 1 + np.outer(_SHARES, left[some])
     if not squares.any():
-        return np.ones(residuals.size), residuals
+        return 0.0, residuals
     deviance = squares.size * np.log((squares / variances).mean(axis=1)) + np.log(variances).sum(axis=1)
     # Correlated residuals are fewer independent witnesses than they seem.
     scaled = residuals[some] / np.sqrt(variances[best := int(deviance.argmin())])
     likeness = max(float(scaled[1:] @ scaled[:-1] / (scaled @ scaled)), 0) ** 2
     share = _SHARES[best] * ((deviance[0] - deviance[best]) * (1 - likeness) / (1 + likeness) > _UNEQUAL)
-    return np.sqrt(1 + share * steepness), residuals / np.sqrt(1 + share * left)
+    return share / mean_square, residuals / np.sqrt(1 + share * left)
 
 
 def _lag_sums(first: Array, second: Array, lags: int) -> Array:
@@ -89,11 +90,10 @@ def autocovariance(residuals: Array, basis: Array) -> Array:
     return full
 
 
-def lies_in_the_other(residuals: Array, setting: Array, slopes: Array) -> bool:
-    """Whether most of the residuals' jitter is that of the variable taken as exact, carried through the slope."""
-    jitter, carried = np.diff(residuals, 2), np.diff(setting, 2) * np.abs(slopes[1:-1])
-    sizes = np.linalg.norm(jitter) * np.linalg.norm(carried)
-    return bool(jitter.size > 20 and sizes and -(jitter @ carried) > 0.8 * sizes)
+def in_the_other(residuals: Array, jacobian: Array, slopes: Array) -> float:
+    """The standard deviation of the other variable's noise, which enters through `slopes`; 0 if none is seen."""
+    factor, equalised = _unequal_noise(residuals, np.linalg.qr(jacobian)[0], slopes)
+    return math.sqrt(factor * np.mean(equalised**2))
 
 
 def error_modes(residuals: Array, jacobian: Array, slopes: Array) -> tuple[Array, Array]:
@@ -108,8 +108,8 @@ def error_modes(residuals: Array, jacobian: Array, slopes: Array) -> tuple[Array
     left, singular, directions = np.linalg.svd(jacobian / lengths, full_matrices=False)
     response = directions.T / np.maximum(singular, 1e-12) / lengths[:, None]
     plain = response * math.sqrt(residuals @ residuals / (residuals.size - singular.size))
-    deviations, noise = _unequal_noise(residuals, left, slopes)
-    exposed = left * deviations[:, None]
+    factor, noise = _unequal_noise(residuals, left, slopes)
+    exposed = left * np.sqrt(1 + factor * slopes**2)[:, None]
     if (block := 1 + (noise.size - 1) // _MOST_BLOCKS) > 1:
         starts = np.arange(0, noise.size, block)
         noise, exposed, left = (np.add.reduceat(each, starts) / math.sqrt(block) for each in (noise, exposed, left))

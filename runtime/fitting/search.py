@@ -6,6 +6,7 @@ again, until nothing is gained. Every loop has a count, so the work is bounded a
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,12 +27,12 @@ _MOST_START_POINTS, _MOST_SEARCH_POINTS = 200, 2000  # longer curves are average
 _STEP = 1e-5  # for differences; the guides are smooth to about 1e-10
 _UNREACHED = 1e6  # the residuals of parameters at which the chain cannot be solved
 _MOST_STEPS = 120  # in one descent
-_MOST_SOLVED_STEPS = 60  # in all descents together, where each takes several solves of a transfer operator
+_MOST_WORK = 240  # solves of a transfer operator, in all descents together
 _MOST_ROUNDS = 4  # of solving and descending again, for each guide
 _MOST_WIDENINGS = 6  # of a curve that falls short of the data
 # A change in the cost that is small beside one point's share of it moves no parameter noticeably. These are shares.
 _ROUGH, _SETTLED = 0.1, 1e-3
-_FIRST_TOLERANCE = 1e-4  # for a first correction, made where the search will not stay
+_FIRST_TOLERANCE = 1e-4  # for a first correction, made where the search will not stay, and for a hopeless fit
 _MARGIN = 1.15  # the exact chain is solved this far past the force that the guide predicts
 _TRUSTED_DEFECT = 1e-2  # a sketch that is further off than this gives poor error bars
 _LATTICE_SLOPES = 1e-3  # about the relative error in the slopes of a sketch that interpolates between joints
@@ -39,19 +40,30 @@ _TRUSTED_SLOPES = 0.06  # what that error may be magnified to: about the share o
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """The best point, the residuals there, and their Jacobian."""
+class Descent:
+    """Where a descent ended, the residuals there, and their Jacobian."""
 
     point: Array
     residuals: Array
     jacobian: Array
     converged: bool = True
-    curve: Inverse | None = None  # the exact chain's, once it is solved
 
     @property
     def cost(self) -> float:
         """The sum of squares."""
         return float(self.residuals @ self.residuals)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(Descent):
+    """The best point, with the exact chain's curve and the guide that led to it."""
+
+    curve: Inverse
+    guide: Guide
+
+
+class _Spent(Exception):
+    """The guide has taken all the work that it may. The argument is where the descent stands."""
 
 
 def _starts(misfit: Misfit, guide: Guide) -> list[Array]:
@@ -71,41 +83,57 @@ def _starts(misfit: Misfit, guide: Guide) -> list[Array]:
     return [np.array(point) for _, point in sorted(ranked)]
 
 
-def _descend(misfit: Misfit, guide: Guide, start: Array, share: float) -> Optimum:
-    """The nearest minimum on the guide."""
-    model = misfit.model
+def _residuals(misfit: Misfit, guide: Guide, point: Array) -> Array:
+    """On the guide, and of order one."""
+    try:
+        values = misfit.model.parameters(point)
+        return misfit.residuals(values, guide(values)) / misfit.scale
+    except ValueError:  # past the solver's reach: turn the search back
+        return np.full(misfit.size, _UNREACHED)
 
-    def residuals(point: Array) -> Array:
-        try:
-            values = model.parameters(point)
-            return misfit.residuals(values, guide(values)) / misfit.scale
-        except ValueError:  # past the solver's reach: turn the search back
-            return np.full(misfit.size, _UNREACHED)
+
+def _linearised(misfit: Misfit, guide: Guide, point: Array) -> tuple[Array, Array]:
+    """Those residuals, and their Jacobian."""
+    here, columns = _residuals(misfit, guide, point), []
+    for step in _STEP * np.eye(point.size):
+        # A step past the solver's reach is no slope, and would make the error bars vanish.
+        ahead = _residuals(misfit, guide, point + step)
+        columns.append(ahead - here if ahead[0] != _UNREACHED else here - _residuals(misfit, guide, point - step))
+    return here, np.array(columns).T / _STEP
+
+
+def _descend(misfit: Misfit, guide: Guide, start: Array, share: float) -> Descent:
+    """The nearest minimum on the guide."""
+    low, high = misfit.model.bounds()
+    dear = not isinstance(misfit.model.joint, FreelyJointed)
 
     def jacobian(point: Array) -> Array:
-        here = residuals(point)
-        columns = []
-        for step in _STEP * np.eye(point.size):
-            # A step past the solver's reach is no slope, and would make the error bars vanish.
-            ahead = residuals(point + step)
-            columns.append(ahead - here if ahead[0] != _UNREACHED else here - residuals(point - step))
-        return np.array(columns).T / _STEP
+        here, slopes = _linearised(misfit, guide, point)
+        if dear and guide.work > _MOST_WORK:
+            raise _Spent(Descent(point, here * misfit.scale, slopes * misfit.scale, converged=False))
+        return slopes
 
-    low, high = model.bounds()
-    dear = guide.solved and not isinstance(model.joint, FreelyJointed)
-    result = least_squares(
-        residuals,
-        np.clip(start, low, high),
-        jacobian,
-        bounds=(low, high),
-        x_scale="jac",
-        ftol=share / misfit.size,
-        xtol=1e-10,
-        gtol=None,
-        max_nfev=max(_MOST_SOLVED_STEPS - guide.steps, 2) if dear else _MOST_STEPS,
-    )
-    guide.steps += result.nfev
-    return Optimum(result.x, result.fun * misfit.scale, result.jac * misfit.scale, result.status > 0)
+    try:
+        result = least_squares(
+            lambda point: _residuals(misfit, guide, point),
+            np.clip(start, low, high),
+            jacobian,
+            bounds=(low, high),
+            x_scale="jac",
+            ftol=share / misfit.size,
+            xtol=1e-10,
+            gtol=None,
+            max_nfev=_MOST_STEPS,
+        )
+    except _Spent as spent:
+        return spent.args[0]
+    return Descent(result.x, result.fun * misfit.scale, result.jac * misfit.scale, result.status > 0)
+
+
+def next_step(best: Optimum, *others: Misfit) -> Array:
+    """How far the best point would move if the data were `others`, taken together: a step of Gauss and Newton."""
+    residuals, jacobians = zip(*(_linearised(each, best.guide, best.point) for each in others), strict=True)
+    return -np.linalg.lstsq(np.vstack(jacobians), np.concatenate(residuals))[0]
 
 
 def _exact(misfit: Misfit, guide: Guide, values: Parameters, tolerance: float, check: bool = True) -> Solved:
@@ -122,7 +150,7 @@ def _exact(misfit: Misfit, guide: Guide, values: Parameters, tolerance: float, c
     raise ValueError("no force stretches the best chain to the longest extension; free contour_length or the modulus")
 
 
-def _widen(misfit: Misfit, guide: Guide, best: Optimum) -> Optimum:
+def _widen(misfit: Misfit, guide: Guide, best: Descent) -> Descent:
     """Descend again for as long as the data lie past the end of the guide's curve."""
     for _ in range(_MOST_WIDENINGS):
         curve = guide(values := misfit.model.parameters(best.point))
@@ -139,7 +167,7 @@ def _change_of_shape(model: Model, first: Parameters, second: Parameters) -> flo
     return sum(abs(math.log(second[name] / first[name])) for name in model.shape_names)
 
 
-def _settle(misfit: Misfit, guide: Guide, best: Optimum, tolerance: float) -> tuple[Optimum, Solved]:
+def _settle(misfit: Misfit, guide: Guide, best: Descent, tolerance: float) -> tuple[Descent, Solved]:
     """Correct the guide and descend, in turn. The residuals that come back are the exact chain's."""
     model, found = misfit.model, []
     floor = misfit.size * (tolerance * misfit.scale) ** 2  # a cost that the tolerance alone can make
@@ -166,7 +194,7 @@ def _settle(misfit: Misfit, guide: Guide, best: Optimum, tolerance: float) -> tu
     return dataclasses.replace(exact, converged=settled), solved
 
 
-def _sketch_suffices(model: Model, guide: Guide, best: Optimum) -> bool:
+def _sketch_suffices(model: Model, guide: Guide, best: Descent) -> bool:
     """Whether the sketch's slopes are good enough for the last steps and for the error bars."""
     if not isinstance(model.link, Rigid | Harmonic) or guide.defect > _TRUSTED_DEFECT:
         return False
@@ -176,7 +204,7 @@ def _sketch_suffices(model: Model, guide: Guide, best: Optimum) -> bool:
     return max(guide.defect, _LATTICE_SLOPES if model.joint_varies else 0) <= _TRUSTED_SLOPES * independence
 
 
-def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, Solved]:
+def _search(misfit: Misfit, guide: Guide, tolerance: float, fails: Callable[[Array], bool]) -> Optimum:
     model, short = misfit.model, misfit.averaged(_MOST_SEARCH_POINTS)
     with working("fitting") as progress:
         # With a contour length, a stiffness and an offset there is one valley. More parameters can make several.
@@ -193,21 +221,34 @@ def _search(misfit: Misfit, guide: Guide, tolerance: float) -> tuple[Optimum, So
             guide.correct(values, _exact(short, guide, values, _FIRST_TOLERANCE, check=False).curve)
             if not _sketch_suffices(model, guide, best):
                 best = _descend(short, guide, best.point, _ROUGH)
+                # Data that no chain fits drive it to extremes, where solves are dearest. Nothing is gained there.
+                if fails(misfit.residuals(values := model.parameters(best.point), guide(values))):
+                    best, loose = _descend(misfit, guide, best.point, _ROUGH), max(tolerance, _FIRST_TOLERANCE)
+                    hopeless = _finished(misfit, guide, *_settle(misfit, guide, best, loose), tolerance=None)
+                    if fails(hopeless.residuals):
+                        return hopeless
                 guide = Guide(model, solved=True, headroom=guide.headroom)
         best = _descend(misfit, guide, best.point, _SETTLED)
         progress(3, 4)
-        return _settle(misfit, guide, best, tolerance)
+        return _finished(misfit, guide, *_settle(misfit, guide, best, tolerance), tolerance)
 
 
-def optimise(misfit: Misfit, tolerance: float) -> Optimum:
-    """The least-squares parameters, with the residuals of the exact chain, solved to `tolerance`."""
+def _finished(misfit: Misfit, guide: Guide, best: Descent, solved: Solved, tolerance: float | None) -> Optimum:
+    """Warns if the curve misses `tolerance`."""
+    if tolerance and not has_closed_form(chain := misfit.model.chain(misfit.model.parameters(best.point))):
+        report_errors(np.array([solved.error]), np.array([tolerance]), np.array([solved.worst_force]), chain)
+    return Optimum(best.point, best.residuals, best.jacobian, best.converged, curve=solved.curve, guide=guide)
+
+
+def optimise(misfit: Misfit, tolerance: float, fails: Callable[[Array], bool]) -> Optimum:
+    """The least-squares parameters, with the residuals of the exact chain, solved to `tolerance`.
+
+    `fails` says whether residuals show that the model does not fit. Such a fit may be left rough.
+    """
     model = misfit.model
     guide = Guide(model, solved=isinstance(model.joint, FreelyJointed))
     if model.free:
-        best, solved = _search(misfit, guide, tolerance)
-    else:
-        solved = _exact(misfit, guide, model.fixed, tolerance)
-        best = Optimum(np.empty(0), misfit.residuals(model.fixed, solved.curve), np.empty((misfit.size, 0)))
-    if not has_closed_form(chain := model.chain(model.parameters(best.point))):
-        report_errors(np.array([solved.error]), np.array([tolerance]), np.array([solved.worst_force]), chain)
-    return dataclasses.replace(best, curve=solved.curve)
+        return _search(misfit, guide, tolerance, fails)
+    solved = _exact(misfit, guide, model.fixed, tolerance)
+    best = Descent(np.empty(0), misfit.residuals(model.fixed, solved.curve), np.empty((misfit.size, 0)))
+    return _finished(misfit, guide, best, solved, tolerance)

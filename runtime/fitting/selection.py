@@ -21,9 +21,10 @@ _OUTWARD = {"retract": True, "stretch": True, "approach": False, "relax": False}
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user asked for, in nm and pN. An `offset` of None is to be fitted."""
+    """What the user asked for, in nm and pN. An `offset` of None was not given, or is to be fitted."""
 
     offset: float | None
+    offset_is_fitted: bool
     force_offset: float | None
     instrument_stiffness: float | None
     sweep: Any
@@ -45,11 +46,20 @@ class Recording:
     slack_force: float = 0.0  # the reading at which the instrument is taken to be undeflected
     runs: list[Indices] = field(default_factory=list)
     in_sweeps: bool = True
-    offset_is_fitted: bool = False
+    offset_is_open: bool = False  # none was given or is fitted, and no surface has been found
+    surface_force: float | None = None  # the reading at which a surface gave the zero of extension
 
     def kept_runs(self) -> list[Indices]:
         """The sweeps' points that are to be fitted, the chief sweep first."""
         return [kept for run in self.runs if (kept := run[self.kept[run]]).size]
+
+    def ramps(self, branch: Indices) -> list[Indices]:
+        """The unbroken stretches of one sweep and one branch. They and `branch` count the points that are kept."""
+        places, found = np.cumsum(self.kept) - 1, []
+        for run in self.kept_runs() if self.in_sweeps else ():
+            breaks = (np.abs(np.diff(run)) > 1) | (np.diff(branch[places[run]]) != 0)
+            found += np.split(places[run], 1 + np.flatnonzero(breaks))
+        return found
 
     def leave_out(self, points: Mask, which: str) -> None:
         """Drop these points, with a note."""
@@ -58,10 +68,10 @@ class Recording:
             self.notes.append(f"{count} point{'s' * (count > 1)} {which} {'were' if count > 1 else 'was'} left out")
 
 
-def _rises_to_the_left(x: Array, f: Array) -> bool:
-    """Whether the force is further from its usual level at the shortest extensions than at the longest."""
+def _rises_to_the_left(x: Array, f: Array, times: float = 1) -> bool:
+    """Whether the force is `times` further from its usual level at the shortest extensions than at the longest."""
     ends = np.abs(features.smoothed(f[np.argsort(x)])[[1, -2]] - np.median(f)) if x.size > 3 else (0, 0)
-    return bool(ends[0] > ends[1])
+    return bool(ends[0] > times * ends[1])
 
 
 def _place_zero(data: Recording, offset: float | None) -> None:
@@ -89,7 +99,7 @@ def _choose_sweep(data: Recording, choice: Any) -> None:
         data.leave_out(~choice, "outside the retract")
         data.runs = [np.flatnonzero(choice)]
         return
-    found = features.sweeps(data.extension)
+    found = features.sweeps(data.extension, data.force)
     if choice is not None:
         if isinstance(choice, numbers.Integral) and not isinstance(choice, bool) and int(choice) > 0:
             chosen = found[int(choice) - 1 : int(choice)]
@@ -129,10 +139,10 @@ def _runs_backwards(x: Array, f: Array) -> bool:
     return bool(pull.max() > 8 * features.scatter(f) and pull.max() > -3 * pull.min() and abs(pull[0]) < pull.max() / 3)
 
 
-def _orient(data: Recording, find_surface: bool) -> None:
+def _orient(data: Recording) -> None:
     """Leave out the contact with a surface, and make the pull positive."""
     run = max(data.runs[:2], key=lambda run: np.ptp(data.force[run]) * (2 if run is data.runs[0] else 1))
-    if find_surface and _runs_backwards(data.extension[run], data.force[run]):
+    if data.offset_is_open and _runs_backwards(data.extension[run], data.force[run]):
         data.extension, run = -data.extension, run[::-1]
         data.runs = [each[::-1] for each in data.runs]
         data.notes.append("the extension was recorded as falling while the chain was pulled, and was turned")
@@ -144,8 +154,9 @@ def _orient(data: Recording, find_surface: bool) -> None:
         data.runs = [each[::-1] for each in data.runs]
         return
     if wall and wall.sign != pull:
-        data.leave_out(data.extension <= max(wall.position, x[wall.count - 1]), "in contact with the surface")
-        if find_surface:
+        data.leave_out(data.extension <= max(wall.position, x[: wall.count].max()), "in contact with the surface")
+        if data.offset_is_open:
+            data.offset_is_open, data.surface_force = False, pull * wall.level
             data.extension, data.offset = data.extension - wall.position, data.offset + wall.position
             data.notes.append(f"the extension is measured from the surface, at {wall.position:.4g} nm")
     else:
@@ -153,7 +164,10 @@ def _orient(data: Recording, find_surface: bool) -> None:
         trend = (x - x.mean()) @ f / np.linalg.norm(x - x.mean())
         lost_in_noise = abs(trend) < 5 * features.scatter(f)
         pull = _direction(f[wall.count :] if wall else f) or (1.0 if lost_in_noise else math.copysign(1, trend))
-        if pull < 0 and -f.min() < f.max() and not features.drops(x, -f):
+        if pull < 0 and features.peeling(x, f):
+            pull = 1.0
+        # Whatever the force's offset, a pull is steepest at its far end. A straight line has ends that are alike.
+        if pull < 0 and -f.min() < f.max() and not features.drops(x, -f) and not _rises_to_the_left(-x, f, times=2):
             raise ValueError(
                 "the force falls as the extension grows, so this is not a pull on a chain; if the extension counts "
                 "down from the chain's anchor, give that reading as the extension offset"
@@ -167,13 +181,14 @@ def select(extension: Array, force: Array, choices: Choices) -> Recording:
     """The recording as a positive pull, with the points that the choices keep."""
     if extension.size < 2 or not np.ptp(extension) or not np.ptp(force):
         raise ValueError("the extension and the force must both vary, over two or more points")
-    data = Recording(extension, force, np.ones(force.size, dtype=bool), [], offset_is_fitted=choices.offset is None)
-    _place_zero(data, choices.offset)
+    data = Recording(extension, force, np.ones(force.size, dtype=bool), [])
+    data.offset_is_open = choices.offset is None and not choices.offset_is_fitted
+    _place_zero(data, 0.0 if data.offset_is_open else choices.offset)
     _choose_sweep(data, choices.sweep)
-    _orient(data, find_surface=choices.offset == 0)
+    _orient(data)
     if choices.instrument_stiffness:
         guess = float(np.quantile(data.force[data.kept], 0.05))
-        data.slack_force = guess if choices.force_offset is None else choices.force_offset
+        data.slack_force = next(each for each in (data.surface_force, choices.force_offset, guess) if each is not None)
         data.extension = data.extension - (data.force - data.slack_force) / choices.instrument_stiffness
     for name, limit in choices.limits.items():
         values, unit = (data.force, "pN") if name.endswith("force") else (data.extension, "nm")
@@ -193,17 +208,6 @@ class Branches:
 
     labels: Indices
     ruptured: list[bool]
-
-
-def _level_baseline(data: Recording, baseline: Indices) -> None:
-    """A long baseline shows the detector's drift along the whole curve. A short one shows its own noise alone."""
-    x, f = data.extension[baseline], data.force[baseline]
-    if baseline.size < 30 or np.ptp(x) < np.ptp(data.extension[data.kept]) / 3:
-        return
-    slope = np.polyfit(x, f, 1)[0]
-    if abs(slope) * np.ptp(x) > features.scatter(f):
-        data.force = data.force - slope * data.extension
-        data.notes.append(f"the baseline's slope of {slope:.2g} pN/nm was taken out")
 
 
 def _only_drifts(x: Array, f: Array, rupture: features.Drop, whole: Array) -> bool:
@@ -249,7 +253,6 @@ def split(data: Recording, with_baseline: bool) -> Branches:
         and parts[-1].size >= 3
         and np.median(data.force[parts[-1][:50]]) < level + scale / 10
     ):
-        _level_baseline(data, parts[-1])
         used[parts[-1][: max(int(used.sum()), 50)]] = True  # more of it would outweigh the branches
     near = np.zeros(data.kept.size, dtype=bool)
     near[run[: falls[sum(stuck) - 1].end if any(stuck) else 0]] = True

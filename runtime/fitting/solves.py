@@ -24,6 +24,7 @@ _MOST_HALVINGS = 2  # of the step between a torsional chain's forces
 # joint that is dear, so forces above this many knees are solved in bands, each this many times higher than the last.
 _FIRST_BAND, _BAND = 1000, 16
 _ROUGHEST = 1e-4
+_PANELLED_WORK = 20  # a curve that needs panels takes about this many times as long as one that does not
 _TAIL = 3  # Chebyshev coefficients that tell the size of those left out
 
 
@@ -75,10 +76,11 @@ class Solved:
     curve: Inverse
     error: float = 0.0
     worst_force: float = 0.0
+    work: int = 1  # in the solves of a smooth curve
 
 
-def _by_polynomial(chain: Chain, eta: Array, tolerance: float, check: bool) -> tuple[Array, Array]:
-    """Without torsion, the solver's values are smooth enough for one Chebyshev series."""
+def _by_polynomial(chain: Chain, eta: Array, tolerance: float, check: bool) -> tuple[Array, Array] | None:
+    """Without torsion, the solver's values are smooth enough for one Chebyshev series, unless the curve is not."""
     scale = knee(chain.joint)
     position = np.arcsinh(eta / scale)
     # Measured on worm-like and freely rotating chains: a digit takes this many points.
@@ -90,8 +92,7 @@ def _by_polynomial(chain: Chain, eta: Array, tolerance: float, check: bool) -> t
     error = np.maximum(errors.max(), np.abs(series[-_TAIL:]).max())
     # A curve with a sharp feature needs panels. An unchecked one may be rougher, but not so rough as to mislead.
     if error > tolerance or np.abs(series[-_TAIL:]).max() > max(tolerance, _ROUGHEST):
-        values, errors = exact_response(chain.joint, chain.link, math.inf, tolerance)(eta)
-        return values[1, 0], errors
+        return None
     return eta * np.exp(chebval(2 * position / position[-1] - 1, series)), np.full(eta.size, error)
 
 
@@ -121,5 +122,9 @@ def solve(chain: Chain, top: float, tolerance: float, check: bool = True) -> Sol
     eta[-1] = top
     if has_closed_form(chain):
         return Solved(Inverse(eta, np.asarray(chain.extension(eta))))
-    gamma, errors = (_by_spline if chain.joint.has_torsion else _by_polynomial)(chain, eta, tolerance, check)
-    return Solved(Inverse(eta, gamma), float(errors.max()), float(eta[::-1][errors[::-1].argmax()]))
+    if smooth := (_by_spline if chain.joint.has_torsion else _by_polynomial)(chain, eta, tolerance, check):
+        (gamma, errors), work = smooth, 1
+    else:
+        values, errors = exact_response(chain.joint, chain.link, math.inf, tolerance)(eta)
+        gamma, work = values[1, 0], _PANELLED_WORK
+    return Solved(Inverse(eta, gamma), float(errors.max()), float(eta[::-1][errors[::-1].argmax()]), work)

@@ -3,6 +3,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 from common import ROOT
 
@@ -122,7 +123,7 @@ def test_both_jpk_files_give_the_same_branches(fit, measurements):
     flags = "--model wlc --link-length 0.38nm --branches"
     text, own = (fit(f"jpk-sawtooth.{kind} {flags}", measurements) for kind in ("txt", "jpk-force"))
     lengths = [[each["contour_length"]["value"] for each in records] for records in (text, own)]
-    assert len(text) >= 5 and text[0]["adequate"] and lengths[0] == pytest.approx(lengths[1], rel=1e-3)
+    assert len(text) == 6 and text[0]["adequate"] and lengths[0] == pytest.approx(lengths[1], rel=1e-3)
 
 
 def test_a_tdms_recording_fits_as_it_is(fit, measurements):
@@ -130,3 +131,24 @@ def test_a_tdms_recording_fits_as_it_is(fit, measurements):
         f"dna-stretch-relax.tdms {W} --extension-offset 3.05um --max-force 30 --sweep stretch", measurements
     )
     assert record["adequate"] and record["contour_length"]["value"] == pytest.approx(48_502 * 0.34, rel=0.02)
+
+
+def test_a_jpk_file_has_branch_keys_only_when_they_are_asked_for(fit):
+    (plain,), (branch,) = fit("jpk-export.txt"), fit("jpk-export.txt --branches")
+    assert "branch" not in plain and "up to its rupture" in " ".join(plain["notes"])
+    assert branch["branch"] == 1 and branch["contour_length"] == plain["contour_length"]
+
+
+def test_a_jpk_height_loses_its_deflection_once_with_the_flag_or_without(fit, tmp_path):
+    x, force = np.loadtxt(PULLS / "clean-fjc.csv", delimiter=",", skiprows=1, unpack=True)
+    header = "segment: retract\ncolumns: height vDeflection\nspringConstant: 0.02\nunits: m N"
+    np.savetxt(tmp_path / "height.txt", np.column_stack([(x + force / 20) * 1e-9, -force * 1e-12]), header=header)
+    for flag in ("", "--instrument-stiffness 20pN/nm"):
+        modulus = fit(f"height.txt {flag}", tmp_path)[0]["stretch_modulus"]
+        assert abs(modulus["value"] - A["stretch_modulus"]) < 2 * modulus["stderr"] < modulus["value"] / 2
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_the_wrong_residual_for_tweezers_is_named(fit, measurements, number):
+    flags = f"{W} --extension-offset 3.05um --max-force 30 --residual extension"
+    assert "use --residual force" in " ".join(fit(f"lambda-dna-{number}.csv {flags}", measurements)[0]["notes"])

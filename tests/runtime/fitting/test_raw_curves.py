@@ -75,7 +75,7 @@ def test_branches_far_from_zero_ask_for_an_offset():
 def test_noise_in_the_extension_is_named_and_is_no_plateau():
     force, rng = np.linspace(2, 500, 300), np.random.default_rng(0)
     result = quiet_fit(chain().extension(force) + rng.normal(0, 0.5, 300), force + rng.normal(0, 1, 300))
-    assert "--residual extension" in " ".join(result.notes) and "plateau" not in " ".join(result.problems)
+    assert "the extension is noisy" in result.notes[0] and result.adequate and abs(scores(result)).max() < 3
 
 
 def faulty(kind, rng):
@@ -140,6 +140,14 @@ def test_the_offset_is_applied_before_the_sign_is_judged(recorded, offset):
     assert ps.fit(recorded(x), force, extension_offset=offset).extension == pytest.approx(x)
 
 
+def test_a_free_offset_gives_the_same_chain_wherever_the_readings_start():
+    x = np.linspace(2, 103, 1000)
+    force = chain().force(x) + np.random.default_rng(0).normal(0, 1, x.size)
+    for origin in (0, 160, 900):
+        result = ps.fit(x + origin, force, extension_offset="fit")
+        assert abs(scores(result, TRUTH | {"extension_offset": origin})).max() < 3 and result.contour_length.stderr < 10
+
+
 @pytest.mark.parametrize("origin", [-400, 0, 30, 5000])
 def test_a_free_offset_is_found(origin):
     x, force, _ = noisy("force", 4)
@@ -190,3 +198,44 @@ def test_a_sharp_two_state_link_is_fitted():
 def test_a_bad_option_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         ps.fit(*noisy("force", 0)[:2], **options)
+
+
+@pytest.mark.parametrize("step", [-150, 60])
+@pytest.mark.parametrize("dwell", [0, 1, 6])
+def test_a_sweep_takes_no_point_of_the_next(dwell, step):
+    x = np.linspace(5, 103, 200)
+    back = np.append(np.full(dwell, 103), x[-2::-1])
+    force = np.append(chain().force(x), chain().force(back) * (1 + step / 450))
+    force += np.random.default_rng(dwell).normal(0, 3, force.size)
+    sizes = [quiet_fit(np.append(x, back), force, sweep=sweep).force.size for sweep in (1, 2)]
+    assert sizes == [x.size, back.size]
+
+
+CONTACTS = {
+    "short wall": ("hard wall", lambda x: 10 * np.maximum(x - 255, 0), 5),
+    "noisy wall": ("hard wall", lambda x: 10 * np.maximum(x - 245, 0), 15),
+    "wall on a slope": ("hard wall", lambda x: 10 * np.maximum(x - 230, 0) + 0.15 * x, 3),
+    "sphere": ("Hertzian", lambda x: np.maximum(x - 180, 0) ** 1.5, 5),
+    "cone": ("Hertzian", lambda x: 0.1 * np.maximum(x - 180, 0) ** 2, 5),
+    "line": ("straight line", lambda x: 3 * x, 5),
+    "peeling": ("peels", lambda x: 60.0 * (x < 200), 5),
+}
+
+
+@pytest.mark.parametrize(("named", "shape", "noise"), CONTACTS.values(), ids=CONTACTS)
+def test_a_curve_with_no_chain_is_named(named, shape, noise):
+    x = np.linspace(0, 263, 400)
+    for seed in range(3):
+        result = quiet_fit(x, shape(x) + np.random.default_rng(seed).normal(0, noise, x.size))
+        assert len(result.problems) == 1 and named in result.problems[0], (seed, result.problems)
+
+
+def test_a_wall_is_no_branch():
+    x = np.linspace(0, 1000, 2000)
+    force = 20 * np.maximum(x - 990, 0) + np.random.default_rng(0).normal(0, 10, x.size)
+    assert "hard wall" in quiet_fit(x, force, branches=True)[0].problems[0]
+
+
+def test_a_negative_pull_is_turned_whatever_its_offset():
+    x, force, _ = noisy("force", 5)
+    assert abs(scores(ps.fit(x, 2000 - force), TRUTH | {"force_offset": -2000})).max() < 3

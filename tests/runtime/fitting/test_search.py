@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import polystretch as ps
 from polystretch.cli import app
 from polystretch.exact import solver
+from polystretch.fitting import search
 from polystretch.fitting.sketch import sketch
 
 DNA = ps.WormLike(147)
@@ -79,14 +80,21 @@ def test_a_second_curve_takes_few_solves_and_a_looser_tolerance_fewer_forces(sol
     assert abs(loose.persistence_length.value - first.persistence_length.value) < first.persistence_length.stderr / 3
 
 
-def test_a_plateau_that_no_chain_fits_ends_with_a_result_after_bounded_work(solved):
+@pytest.mark.parametrize(("model", "fixed"), [("wlc", {"link_length": 0.34}), ("wlc", {}), ("frc", {})])
+def test_a_plateau_that_no_chain_fits_ends_with_a_result_after_bounded_work(solved, model, fixed):
     extension, force = pull(DNA, 0.34, 1200, 65, 0.1)
     extension = np.append(extension, np.linspace(1.01, 1.6, 60) * extension[-1])
     force = np.append(force, np.linspace(65, 68, 60))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ps.AccuracyWarning)
-        result = ps.fit(extension, force, "wlc", link_length=0.34)
-    assert 3 < result.rms_residual < np.std(force) and sum(solved) < 10_000
+        result = ps.fit(extension, force, model, **fixed)
+    assert 3 < result.rms_residual < np.std(force) and "plateau" in result.problems[0] and sum(solved) < 2000
+
+
+def test_a_search_that_has_spent_its_work_ends_and_says_so(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_WORK", 0)
+    with pytest.warns(ps.AccuracyWarning, match="before it converged"):
+        assert not ps.fit(*pull(FRC, 0.3, 300, 200, 1), "frc", link_length=0.3).adequate
 
 
 @pytest.mark.parametrize("modulus", [2000, 40_000])
