@@ -130,13 +130,14 @@ def _of_contact(x: Array, f: Array, residuals: Array, unknowns: int) -> Iterator
 
 def _disagree(x: Array, residuals: Array, first: Indices, second: Indices, scale: float) -> bool:
     """Whether two sweeps differ anywhere along the extensions that they share."""
+    # Medians of a quarter of a part each show the noise, correlated or not. A whole part's is no greater.
+    noise = math.hypot(*(features.scatter(_binned(residuals[run], min(run.size, 32))) for run in (first, second)))
     edges = np.linspace(max(x[first].min(), x[second].min()), min(x[first].max(), x[second].max()), 9)
     for low, high in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
         parts = [residuals[run[(x[run] >= low) & (x[run] <= high)]] for run in (first, second)]
-        if min(map(len, parts)) >= 2:
-            noise = math.hypot(*(features.scatter(residuals[run]) for run in (first, second)))
-            if abs(np.median(parts[0]) - np.median(parts[1])) > max(_HYSTERESIS * scale, 4 * noise):
-                return True
+        gap = abs(np.median(parts[0]) - np.median(parts[1])) if min(map(len, parts)) >= 2 else 0
+        if gap > max(_HYSTERESIS * scale, 4 * noise):
+            return True
     return False
 
 

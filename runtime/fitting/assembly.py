@@ -6,19 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
-from . import adequacy, noise, setting
+from . import adequacy, features, noise, setting
+from .branches import BASELINE, Branches
 from .estimates import Estimates
 from .misfit import Misfit
 from .model import UNITS, Parameters
 from .physical import PhysicalChain
 from .result import FitResult
 from .search import Optimum
-from .selection import BASELINE, Branches, Recording
-
-_RUPTURE_POINTS = 5  # whose mean residual carries the fitted force to the measured one
+from .selection import Recording
 
 
 def _gain(longer: str, shorter: str, values: Parameters) -> float:
@@ -65,7 +63,8 @@ def assemble(
         if not offset.determined:
             findings = [*findings, "a free offset needs another parameter to be fixed, such as --contour-length"]
 
-    gaps, problems = residuals / misfit.weights, adequacy.problems(data, misfit, parts is not None, residuals)
+    gaps = misfit.gaps(values, best.curve)
+    problems = adequacy.problems(data, misfit, parts is not None, residuals)
     if not problems:
         notes, problems = setting.verdict(misfit, fitted, best, scale * modes[0])
         data.notes += notes
@@ -94,13 +93,9 @@ def assemble(
             left_out,
         )
         if parts:
-            misses = result.residuals * misfit.in_force
-            peak = (
-                float(np.max(result.force - misses + uniform_filter1d(misses, _RUPTURE_POINTS)))
-                - values["force_offset"]
-            )
+            rising = parts.ruptures[label]
+            rupture = None if rising is None else features.peak_force(points[1, rising]) - values["force_offset"]
             gain = estimates.derived(partial(_gain, name, model.length_names[label - 1]), "nm") if label else None
-            rupture = peak if parts.ruptured[label] else None
             result = dataclasses.replace(result, branch=label + 1, rupture_force=rupture, contour_gain=gain)
         results.append(result)
     return results

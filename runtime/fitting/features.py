@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.signal import savgol_filter
 
 from ..arrays import Array, Indices
 
@@ -23,13 +24,20 @@ _PLAIN_DROP = 3.0  # times that: no burst of noise passes it
 _LASTING_SHARE = 0.55  # of a lesser drop, which must remain without its two most extreme points on either side
 _CORRELATED = 1.15  # the scatter of every other point over that of all: 1 for white noise, and √2 for a random walk
 _SLOW_NOISE = 2.0  # the variance of noise slower than a window is this many times greater in a fall than in a curvature
-_LEAST_DROP = 0.03  # of the range of force
+_LEAST_DROP, _DWARFED_DROP, _LEAST_SHEER_DROP = 0.03, 0.005, 0.15  # of the range of force
+_ROUGH_TEETH = 4.0  # sparse teeth make their neighbourhood look this many times noisier; more is noise in the extension
+_PEAK_POINTS = 21  # a parabola through these halves the noise at its end
 _LEAST_SHARE_LOST = 0.1  # of the force before the drop
+
+
+def spread(deviations: Array) -> float:
+    """The standard deviation, unmoved by a few wild values."""
+    return _MAD * float(np.median(np.abs(deviations)))
 
 
 def scatter(values: Array) -> float:
     """The standard deviation of noise that is independent from point to point, unmoved by a few jumps."""
-    return _MAD * float(np.median(np.abs(np.diff(values, 2)))) / math.sqrt(6) if values.size > 2 else 0.0
+    return spread(np.diff(values, 2)) / math.sqrt(6) if values.size > 2 else 0.0
 
 
 def smoothed(values: Array, width: int = 3) -> Array:
@@ -48,6 +56,12 @@ class Sweep:
     def rising(self) -> Indices:
         """Its points, in the order of rising extension."""
         return np.arange(self.points.start, self.points.stop)[:: 1 if self.outward else -1]
+
+
+def is_monotonic(values: Array) -> bool:
+    """Whether these never turn back by more than noise does."""
+    trend = smoothed(values, 5) * (1 if values[-1] > values[0] else -1)
+    return bool(np.max(np.maximum.accumulate(trend) - trend) < max(6 * scatter(values), _LEAST_DROP * np.ptp(trend)))
 
 
 def _line_costs(x: Array, f: Array) -> Array:
@@ -108,8 +122,11 @@ class Contact:
     level: float
 
 
-def contact(extension: Array, force: Array) -> Contact | None:
-    """A steep wall at the shortest extensions, whose force dies away to the level that follows it."""
+def contact(extension: Array, force: Array, softness: float = 0.0) -> Contact | None:
+    """A steep wall at the shortest extensions, whose force dies away to the level that follows it.
+
+    If the extensions are a piezo's, the wall gives by the cantilever's `softness`, in nm/pN.
+    """
     near = int(np.searchsorted(np.maximum.accumulate(extension), extension.min() + _CONTACT_REACH * np.ptp(extension)))
     if not 2 <= near < force.size - 3:
         return None
@@ -138,7 +155,7 @@ def contact(extension: Array, force: Array) -> Contact | None:
     # A chain that starts near zero force also rises to that level, but gently. A wall is far steeper than the pull.
     # Noise blurs the fitted line, so the wall's whole width is judged too, which a rounded foot may triple.
     width = (extension[count] - extension[0]) / height[0]
-    if abs(slope) > typical / 5 or width > 3 * typical / 5 or height[0] < 0.05 * np.ptp(force):
+    if abs(slope) - softness > typical / 5 or width - softness > 3 * typical / 5 or height[0] < 0.05 * np.ptp(force):
         return None
     return Contact(count, float(position), sign, level)
 
@@ -177,11 +194,24 @@ def _falls(force: Array, width: int, noisier: Array) -> Array:
     )
     # The noise is measured at this width, so that correlated noise is not taken for drops. Each phase counts.
     curvature = middle[2 * width :] - 2 * middle[width:-width] + middle[: -2 * width]
-    seen, white = _MAD * float(np.median(np.abs(curvature))) / math.sqrt(3), scatter(force) * math.sqrt(2 / width)
+    seen, white = spread(curvature) / math.sqrt(3), scatter(force) * math.sqrt(2 / width)
     noise = math.sqrt(white**2 + (_SLOW_NOISE if _is_correlated(force) else 1) * max(seen**2 - white**2, 0))
     lowest = np.quantile(middle, 0.05)
-    least = np.maximum(_LEAST_DROP * np.ptp(middle), _LEAST_SHARE_LOST * (before - lowest))
-    return (before - after) / np.maximum(_DROP_SIGMAS * noise * np.maximum(noisier[:-1], noisier[1:]), least)
+    by_chance = _DROP_SIGMAS * noise * np.maximum(noisier[:-1], noisier[1:])
+    # A detachment can dwarf the peaks before it. Those count if they are plain, and lose much of their own height.
+    dwarfed = np.maximum(_DWARFED_DROP * np.ptp(middle), np.maximum(2 * by_chance, (before - lowest) / 3))
+    least = np.maximum(np.minimum(_LEAST_DROP * np.ptp(middle), dwarfed), _LEAST_SHARE_LOST * (before - lowest))
+    return (before - after) / np.maximum(by_chance, least)
+
+
+def _sheer_falls(force: Array) -> Array:
+    """The same for a tooth so sparsely sampled that a median takes off its tip: a climb, and a fall in one step."""
+    earlier, before, tip, after, later = (force[n : force.size - 4 + n] for n in range(5))
+    lower = np.maximum(after, later)
+    # A stray point has no climb before it, and the point before a stray one is no higher than those after.
+    climbs = (earlier < before) & (before < tip) & (before - lower > (tip - lower) / 4)
+    least = max(_DROP_SIGMAS * math.sqrt(2) * scatter(force), _LEAST_SHEER_DROP * float(np.ptp(force)))
+    return np.pad(climbs * (tip - lower) / least, (2, 1))
 
 
 def _lasts(force: Array, start: int, stop: int) -> bool:
@@ -206,6 +236,9 @@ def drops(extension: Array, force: Array) -> list[Drop]:
                 found.append(drop := _located(extension, force, start, stop, width))
                 taken[min(start, drop.peak) : max(stop, drop.end)] = True
         width = 2 * width + 1
+    for n in np.flatnonzero((_sheer_falls(force) > 1) & (noisier[1:] < _ROUGH_TEETH)):
+        if not taken[n : n + 2].any():
+            found.append(Drop(int(n), int(n) + 1, float(extension[n]), float(force[n])))
     return sorted(found, key=lambda drop: drop.peak)
 
 
@@ -221,6 +254,12 @@ def _located(extension: Array, force: Array, start: int, stop: int, width: int) 
     while end + 1 < force.size and force[end + 1] < force[end] - 2 * noise:
         end += 1
     return Drop(int(peak), int(end), float(extension[peak]), float(force[peak]))
+
+
+def peak_force(force: Array) -> float:
+    """The top of a rising part, with its noise smoothed out as far as its points allow."""
+    window = min(force.size // 8, _PEAK_POINTS) | 1
+    return float(np.max(savgol_filter(force, window, 2) if window > 3 else force))
 
 
 def is_flat(extension: Array, force: Array, scale: float) -> bool:

@@ -13,13 +13,14 @@ from ..models import checks
 from ..models.joints import FreelyJointed, FreelyRotating, Joint, WormLike
 from ..models.links import Extensible, Harmonic, Link, Rigid
 from ..trust import warn
-from . import adequacy, setting
+from . import adequacy, limits, setting
 from .assembly import assemble
+from .branches import BASELINE, Branches, split
 from .features import Mask
 from .misfit import Misfit
 from .model import DRIFT, UNITS, Model, length_names
 from .search import optimise
-from .selection import BASELINE, Choices, select, split
+from .selection import Choices, Recording, select
 from .solves import default_tolerance
 from .units import ROOM_TEMPERATURE, magnitude, positive_magnitude, thermal_energy
 
@@ -49,22 +50,35 @@ def _arrays(extension: Any, force: Any, errors: Any, error_unit: str) -> tuple[A
     return x, f, spread, ~(np.isnan(x) | np.isnan(f) | np.isnan(spread))
 
 
-def _choices(offset: Any, force_offset: float | None, stiffness: Any, sweep: Any, limits: dict[str, Any]) -> Choices:
+def _choices(
+    offset: Any, force_offset: float | None, stiffness: Any, sweep: Any, measured: str, ranges: dict[str, Any]
+) -> Choices:
     fitted = isinstance(offset, str) and offset.strip().lower() == "fit"
-    units = {name: "pN" if name.endswith("force") else "nm" for name, value in limits.items() if value is not None}
-    sizes = {name: checks.real(magnitude(limits[name], unit, name), name) for name, unit in units.items()}
+    units = {name: "pN" if name.endswith("force") else "nm" for name, value in ranges.items() if value is not None}
+    sizes = {name: checks.real(magnitude(ranges[name], unit, name), name) for name, unit in units.items()}
     if "max_force" in sizes:
         checks.positive(sizes["max_force"], "max_force")
+    given = None if fitted or offset is None else magnitude(offset, "nm", "extension_offset")
     return Choices(
-        None
-        if fitted or offset is None
-        else checks.real(magnitude(offset, "nm", "extension_offset"), "extension_offset"),
+        None if given is None else checks.real(given, "extension_offset"),
         fitted,
         force_offset,
         None if stiffness is None else positive_magnitude(stiffness, "pN/nm", "instrument_stiffness"),
         sweep,
+        measured,
         sizes,
     )
+
+
+def _narrow(data: Recording, choices: Choices, in_branches: bool) -> tuple[Branches | None, list[limits.Cut]]:
+    """Apply the limits. Branches, their ruptures and the baseline are found before any force is cut off."""
+    if not in_branches:
+        return None, limits.apply(data, choices.limits, choices.measured)
+    on_force = {name: limit for name, limit in choices.limits.items() if name.endswith("force")}
+    cuts = limits.apply(data, {n: v for n, v in choices.limits.items() if n not in on_force}, choices.measured)
+    parts = split(data, with_baseline=choices.measured == "force" and choices.force_offset is None)
+    cuts += limits.apply(data, on_force, choices.measured, spared=parts.labels == BASELINE)
+    return parts.remaining(data), cuts
 
 
 def _first_offset(x: Array, contour_length: float | None) -> float:
@@ -156,21 +170,21 @@ def fit(
     in_force = residual == "force"
 
     x, f, spread, whole = _arrays(extension, force, errors, "pN" if in_force else "nm")
-    limits = {
+    ranges = {
         "min_extension": min_extension,
         "max_extension": max_extension,
         "min_force": min_force,
         "max_force": max_force,
     }
     sweep = sweep[whole] if isinstance(sweep, np.ndarray) and sweep.shape == whole.shape else sweep
-    choices = _choices(extension_offset, fixed.get("force_offset"), instrument_stiffness, sweep, limits)
+    choices = _choices(extension_offset, fixed.get("force_offset"), instrument_stiffness, sweep, residual, ranges)
     data = select(x[whole], f[whole], choices)
     if temperature < _FROZEN:
         data.notes.append(f"the temperature is {temperature:g} K; for degrees Celsius, write {temperature:g}C")
     if not whole.all():
         data.notes.insert(0, f"{(~whole).sum()} of the points held a NaN or were masked, and were left out")
-    parts = split(data, in_force and "force_offset" not in fixed) if branches else None
-    count = len(parts.ruptured) if parts else 1
+    parts, cuts = _narrow(data, choices, branches)
+    count = len(parts.ruptures) if parts else 1
 
     unknown = [name for name in names if name not in fixed] + length_names(count)[1:]
     unknown += ["extension_offset"] * choices.offset_is_fitted
@@ -185,7 +199,8 @@ def fit(
     problem = Model(joint, link, thermal_energy(temperature), fixed, unknown, extension_scale, force_scale, count)
     softness = 1 / (choices.instrument_stiffness or math.inf)
     instrument = softness, data.slack_force, data.surface_force is not None
-    misfit = Misfit(problem, x - origin, f, labels, weights / weights.mean(), in_force, *instrument)
+    shifted = tuple(limits.Cut(cut.limit - origin * (not in_force), cut.noise) for cut in cuts)
+    misfit = Misfit(problem, x - origin, f, labels, weights / weights.mean(), in_force, *instrument, shifted)
     judge = partial(adequacy.problems, data, misfit, parts is not None)
     search = partial(optimise, tolerance=tolerance or default_tolerance(joint), fails=lambda each: bool(judge(each)))
     with np.errstate(under="ignore"):

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices
+from .branches import BASELINE
 from .inverse import Inverse
+from .limits import Cut
 from .model import DRIFT, Model, Parameters
-from .selection import BASELINE
 
 # Contour lengths to try, as multiples of the shortest with which the curve reaches every point.
 _SLACK = 1 + np.geomspace(1e-4, 3, 24)
@@ -34,6 +35,7 @@ class Misfit:
     softness: float = 0.0
     slack_force: float = 0.0
     from_surface: bool = False
+    cuts: tuple[Cut, ...] = ()
 
     @property
     def size(self) -> int:
@@ -87,8 +89,12 @@ class Misfit:
         return gap
 
     def residuals(self, values: Mapping[str, float], curve: Inverse) -> Array:
-        """The gaps, weighted."""
-        return self.gaps(values, curve) * self.weights
+        """The gaps, less what the limits would make of them, and weighted."""
+        gaps = self.gaps(values, curve)
+        if self.cuts:
+            predicted = (self.force if self.in_force else self.extension) - gaps
+            gaps = gaps - sum(cut.bias(predicted) for cut in self.cuts) * (self.branch != BASELINE)
+        return gaps * self.weights
 
     def slopes(self, values: Mapping[str, float], curve: Inverse) -> Array:
         """How strongly noise in the other variable enters each residual."""

@@ -7,11 +7,13 @@ from scipy.linalg import matmul_toeplitz, solve_toeplitz
 from scipy.signal import lfilter, lfiltic
 
 from ..arrays import Array
+from .features import Mask
 
 _MOST_BLOCKS = 4000  # longer curves are summed in blocks, over which the model's slopes hardly change
 _MOST_LAGS = 12  # of the autoregression
 _SHARES = np.append(0, np.geomspace(1e-2, 1e6, 33))  # of the other variable's noise, at the mean square slope
 _UNEQUAL = 5.5  # twice the gain in log likelihood that shows it; chance gives that once in a hundred fits
+_FEWEST_FOR_MEMORY = 60  # points in which to see how long noise remembers
 _LONGEST_MEMORY = 0.25  # of the curve; a slower drift cannot be told from the parameters themselves
 
 
@@ -96,6 +98,27 @@ def in_the_other(residuals: Array, jacobian: Array, slopes: Array) -> float:
     return math.sqrt(factor * np.mean(equalised**2))
 
 
+def _memories_differ(first: Array, second: Array) -> bool:
+    """Whether neighbours are more alike in one of these than in the other, by three standard errors."""
+    if min(first.size, second.size) < _FEWEST_FOR_MEMORY:
+        return False
+    likeness = [each[1:] @ each[:-1] / (each @ each + 1e-300) for each in (first, second)]
+    return bool(abs(likeness[0] - likeness[1]) > 3 * math.sqrt(1 / first.size + 1 / second.size))
+
+
+def _covariance(noise: Array, basis: Array, amplitude: Array, where: Mask) -> Array:
+    """That of the fit's coordinates in `basis`, from noise of this amplitude with the memory that is seen `where`."""
+    exposed = basis * amplitude[:, None]
+    block = 1 + (noise.size - 1) // _MOST_BLOCKS
+    block = max(min(block, int(where.sum()) // _FEWEST_FOR_MEMORY), 1)
+
+    def summed(each: Array) -> Array:
+        return np.add.reduceat(each, np.arange(0, len(each), block)) / math.sqrt(block) if block > 1 else each
+
+    exposed, seen = summed(exposed), autocovariance(summed(noise[where]), np.linalg.qr(summed(basis[where]))[0])
+    return exposed.T @ matmul_toeplitz(np.pad(seen, (0, len(exposed) - seen.size)), exposed)
+
+
 def error_modes(residuals: Array, jacobian: Array, slopes: Array) -> tuple[Array, Array]:
     """Matrices whose columns are independent errors in the coordinates of a least-squares fit.
 
@@ -109,10 +132,10 @@ def error_modes(residuals: Array, jacobian: Array, slopes: Array) -> tuple[Array
     response = directions.T / np.maximum(singular, 1e-12) / lengths[:, None]
     plain = response * math.sqrt(residuals @ residuals / (residuals.size - singular.size))
     factor, noise = _unequal_noise(residuals, left, slopes)
-    exposed = left * np.sqrt(1 + factor * slopes**2)[:, None]
-    if (block := 1 + (noise.size - 1) // _MOST_BLOCKS) > 1:
-        starts = np.arange(0, noise.size, block)
-        noise, exposed, left = (np.add.reduceat(each, starts) / math.sqrt(block) for each in (noise, exposed, left))
-    covariance = autocovariance(noise, np.linalg.qr(left)[0])
-    sizes, axes = np.linalg.eigh(exposed.T @ matmul_toeplitz(covariance, exposed))
+    # Each variable's noise has a memory of its own, which shows where that variable's noise is the greater.
+    carried = factor * slopes**2
+    sources = [(np.ones(noise.size), carried < 1), (np.sqrt(carried), carried >= 1)]
+    if not _memories_differ(*(noise[where] for _, where in sources)):
+        sources = [(np.sqrt(1 + carried), np.ones(noise.size, dtype=bool))]
+    sizes, axes = np.linalg.eigh(sum(_covariance(noise, left, *source) for source in sources))
     return response @ (axes * np.sqrt(np.maximum(sizes, 0))), plain

@@ -1,4 +1,4 @@
-"""From a recording to the points that are fitted: its signs, its zero, a sweep, a range, and its branches."""
+"""From a recording to the points that are fitted: its signs, its zero and a sweep."""
 
 import math
 import numbers
@@ -6,16 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ..arrays import Array, Indices
 from . import features
 from .features import Mask
 
-BASELINE = -1  # the branch of the points that follow the last rupture
-MOST_BRANCHES = 60
-_FEWEST_IN_BRANCH = 6
-# A peak this near the surface, in nm and as a share of the last rupture's distance, is the tip's own adhesion.
-_ADHESION_REACH, _ADHESION_SHARE = 20.0, 0.1
 _OUTWARD = {"retract": True, "stretch": True, "approach": False, "relax": False}
 
 
@@ -28,6 +24,7 @@ class Choices:
     force_offset: float | None
     instrument_stiffness: float | None
     sweep: Any
+    measured: str
     limits: dict[str, float]
 
 
@@ -78,7 +75,9 @@ def _place_zero(data: Recording, offset: float | None) -> None:
     """The offset comes before the extension's sign is judged, so that it can lift a stage's negative readings."""
     x = data.extension
     if offset is None:
-        backwards = -x.min() > x.max() and _rises_to_the_left(x, data.force)
+        # From an unknown origin, a force that only dies away along the readings is a pull that counts down.
+        lone_pull = features.is_monotonic(data.force[np.argsort(x)]) and _rises_to_the_left(x, data.force, times=5)
+        backwards = lone_pull or (-x.min() > x.max() and _rises_to_the_left(x, data.force))
     elif offset > 0 and -x.min() > x.max():  # a size, such as a bead's, in a recording that runs negative
         backwards = True
     else:
@@ -87,19 +86,30 @@ def _place_zero(data: Recording, offset: float | None) -> None:
         if backwards and data.offset and not _rises_to_the_left(x, data.force):
             raise ValueError("the extension offset leaves the extensions negative; check its value and unit")
     if backwards:
+        seen = "negative" if x.min() < 0 else "falling"
+        data.notes.append(f"the extension was recorded as {seen}, and its sign was turned")
         x = -x
-        data.notes.append("the extension was recorded as negative, and its sign was turned")
     data.extension, data.offset = x - (offset or 0), data.offset + (offset or 0)
     if offset and data.extension.max() <= -data.extension.min():
         raise ValueError("the extension offset leaves the extensions negative; check its value and unit")
 
 
-def _choose_sweep(data: Recording, choice: Any) -> None:
+def _sweeps(data: Recording, measured: str) -> list[features.Sweep]:
+    """Where a clamp sets the force, that shows the sweeps, and a bead's wandering would pass for many more."""
+    x, f = data.extension, data.force
+    if measured == "extension":
+        ranks = rankdata(f if (x - x.mean()) @ f > 0 else -f)  # its steps are often geometric
+        if 3 * features.scatter(ranks) / np.ptp(ranks) < features.scatter(x) / np.ptp(x):
+            return features.sweeps(ranks, x)
+    return features.sweeps(x, f)
+
+
+def _choose_sweep(data: Recording, choice: Any, measured: str) -> None:
     if isinstance(choice, np.ndarray):  # the file's own labels
         data.leave_out(~choice, "outside the retract")
         data.runs = [np.flatnonzero(choice)]
         return
-    found = features.sweeps(data.extension, data.force)
+    found = _sweeps(data, measured)
     if choice is not None:
         if isinstance(choice, numbers.Integral) and not isinstance(choice, bool) and int(choice) > 0:
             chosen = found[int(choice) - 1 : int(choice)]
@@ -139,7 +149,7 @@ def _runs_backwards(x: Array, f: Array) -> bool:
     return bool(pull.max() > 8 * features.scatter(f) and pull.max() > -3 * pull.min() and abs(pull[0]) < pull.max() / 3)
 
 
-def _orient(data: Recording) -> None:
+def _orient(data: Recording, softness: float) -> None:
     """Leave out the contact with a surface, and make the pull positive."""
     run = max(data.runs[:2], key=lambda run: np.ptp(data.force[run]) * (2 if run is data.runs[0] else 1))
     if data.offset_is_open and _runs_backwards(data.extension[run], data.force[run]):
@@ -147,7 +157,7 @@ def _orient(data: Recording) -> None:
         data.runs = [each[::-1] for each in data.runs]
         data.notes.append("the extension was recorded as falling while the chain was pulled, and was turned")
     x, f = data.extension[run], data.force[run]
-    wall = features.contact(x, f)
+    wall = features.contact(x, f, softness)
     pull = _direction(f[wall.count :]) if wall else 0.0
     if wall and not pull:  # nothing else: shown as a chain would be, so that the fit can say what it is
         data.extension, data.force = data.extension.max() + x.min() - data.extension, wall.sign * data.force
@@ -178,84 +188,16 @@ def _orient(data: Recording) -> None:
 
 
 def select(extension: Array, force: Array, choices: Choices) -> Recording:
-    """The recording as a positive pull, with the points that the choices keep."""
+    """The recording as a positive pull, with the points of the chosen sweeps that are clear of the surface."""
     if extension.size < 2 or not np.ptp(extension) or not np.ptp(force):
         raise ValueError("the extension and the force must both vary, over two or more points")
     data = Recording(extension, force, np.ones(force.size, dtype=bool), [])
     data.offset_is_open = choices.offset is None and not choices.offset_is_fitted
     _place_zero(data, 0.0 if data.offset_is_open else choices.offset)
-    _choose_sweep(data, choices.sweep)
-    _orient(data)
+    _choose_sweep(data, choices.sweep, choices.measured)
+    _orient(data, 1 / (choices.instrument_stiffness or math.inf))
     if choices.instrument_stiffness:
         guess = float(np.quantile(data.force[data.kept], 0.05))
         data.slack_force = next(each for each in (data.surface_force, choices.force_offset, guess) if each is not None)
         data.extension = data.extension - (data.force - data.slack_force) / choices.instrument_stiffness
-    for name, limit in choices.limits.items():
-        values, unit = (data.force, "pN") if name.endswith("force") else (data.extension, "nm")
-        above, before = name.startswith("max"), values[data.kept]
-        data.leave_out(values > limit if above else values < limit, f"{'above' if above else 'below'} {limit:g} {unit}")
-        if before.size and not data.kept.any():
-            raise ValueError(
-                f"{name} (--{name.replace('_', '-')}) is {limit:g} {unit}, which leaves none of the points: they run "
-                f"from {before.min():.4g} to {before.max():.4g} {unit}"
-            )
     return data
-
-
-@dataclass(frozen=True)
-class Branches:
-    """`labels` gives each point's branch, counted from 0. `ruptured` says of each branch whether it ends in a drop."""
-
-    labels: Indices
-    ruptured: list[bool]
-
-
-def _only_drifts(x: Array, f: Array, rupture: features.Drop, whole: Array) -> bool:
-    """Whether what follows the last drop ends far less steeply than the chain before it rose on the whole."""
-    last = slice(-max(_FEWEST_IN_BRANCH, x.size // 3), None)
-    secant = (rupture.force - np.quantile(whole, 0.05)) / rupture.extension
-    return bool(np.ptp(x[last]) and np.polyfit(x[last], f[last], 1)[0] < secant / 4)
-
-
-def split(data: Recording, with_baseline: bool) -> Branches:
-    """Cut a sweep at its drops, and keep the parts that rise. The baseline is kept too, since it fixes the offset."""
-    run, *others = data.kept_runs() or [np.empty(0, dtype=np.intp)]
-    if others:
-        raise ValueError(
-            f"branches are found in one sweep, and {1 + len(others)} are chosen; choose it with "
-            "--sweep and its number from 1, or retract"
-        )
-    x, f = data.extension[run], data.force[run]
-    falls = features.drops(x, f)
-    edges = zip([0, *(drop.end for drop in falls)], [*(drop.peak + 1 for drop in falls), run.size], strict=True)
-    parts = [run[start:stop] for start, stop in edges]
-    scale = float(np.ptp(features.smoothed(f))) if f.size else 0.0
-    adhesion = min(_ADHESION_REACH, _ADHESION_SHARE * falls[-1].extension) if falls else -math.inf
-
-    def rises(part: Indices) -> bool:
-        return part.size >= _FEWEST_IN_BRANCH and not features.is_flat(data.extension[part], data.force[part], scale)
-
-    stuck = [n < len(falls) and falls[n].extension < adhesion for n in range(len(parts))]
-    rising = [n for n, part in enumerate(parts) if not stuck[n] and rises(part)]
-    if falls and rising[-1:] == [len(falls)] and _only_drifts(x[falls[-1].end :], f[falls[-1].end :], falls[-1], f):
-        rising.pop()
-    if not rising:
-        raise ValueError("no part of the curve rises as a stretched chain does, so there is no branch to fit")
-    if len(rising) > MOST_BRANCHES:
-        raise ValueError(f"the curve has {len(rising)} branches, above the limit of {MOST_BRANCHES}; fit a part of it")
-    labels, used = np.full(data.kept.size, BASELINE), np.zeros(data.kept.size, dtype=bool)
-    for label, n in enumerate(rising):
-        labels[parts[n]], used[parts[n]] = label, True
-    level = np.quantile(f, 0.25) + 3 * features.scatter(f)
-    if (
-        with_baseline
-        and rising[-1] < len(parts) - 1
-        and parts[-1].size >= 3
-        and np.median(data.force[parts[-1][:50]]) < level + scale / 10
-    ):
-        used[parts[-1][: max(int(used.sum()), 50)]] = True  # more of it would outweigh the branches
-    near = np.zeros(data.kept.size, dtype=bool)
-    near[run[: falls[sum(stuck) - 1].end if any(stuck) else 0]] = True
-    data.leave_out(near, "in adhesion peaks at the surface")
-    data.leave_out(~used, "on no rising branch")
-    return Branches(labels, [n < len(falls) for n in rising])

@@ -3,6 +3,7 @@
 import math
 import re
 
+from . import remarks
 from .header import UNITS, Heading, known_unit, scaled_unit
 from .layout import Layout
 
@@ -115,6 +116,14 @@ def unit_of(layout: Layout, column: int, quantity: str, given: str | None) -> st
             "in the order of the columns, as in --units nm,pN"
         )
     return given
+
+
+def doubt_on(layout: Layout, column: int, quantity: str, unit: str) -> str:
+    """A remark, or "", on prose that speaks of another unit than the one that --units gave this column."""
+    if _heading(layout, column).states_unit or quantity in layout.units:
+        return ""
+    line = next((line for line in layout.prose if remarks.contradicts(line, quantity, unit)), None)
+    return f"; check that the {quantity} is in {unit}, since the file remarks {line!r:.80}" if line else ""
 
 
 def error_column(layout: Layout, errors: str, chosen: list[int], residual: str) -> int:

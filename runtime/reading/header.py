@@ -62,6 +62,12 @@ def is_other_unit(text: str) -> bool:
     return not known_unit(text) and any(known_unit(word) or _OTHER_UNITS.fullmatch(word) for word in words)
 
 
+def is_unit(word: str) -> bool:
+    """Whether this is a unit and nothing more, known here or not. It may have a factor before it."""
+    word = re.sub(r"^\d[\d.e^+-]*\s*", "", word)
+    return bool(known_unit(word) or _OTHER_UNITS.fullmatch(unicodedata.normalize("NFKC", word)))
+
+
 def scaled_unit(text: str, quantity: str) -> float | None:
     """The size in nm or pN of a unit such as "1e-6 m" or "10^-11 N"."""
     if found := re.fullmatch(r"(?:1[eE]|10\^|10\*\*)\{?([-+]?\d{1,2})\}?\s*(.+)", text.replace("−", "-")):

@@ -5,13 +5,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import islice
 
+from . import remarks
 from .cells import COMMENT, SPACE, Cells
 from .header import Heading, is_other_unit, known_unit, read_heading
 from .numbers import looks_numeric
 
 _MOST_PREAMBLE = 5000
-_ON_UNITS = re.compile(r"(.*?)(?<![a-z])units?(?![a-z])(.*)", re.IGNORECASE)
-_IN_UNIT = re.compile(r"(\w+)\s+(?:(?:is|are)\s+)?in\s+([^\s,;]+?)\.?(?=[\s,;]|$)")
+# A title such as "Force (nN) vs extension (um)" or "400 nm/s, k = 0.02 N/m" can split into parts that each have a unit.
+_TITLE = re.compile(r"\b(?:vs|versus)\b|(?:^|\s)\d[\d.]*\s+[^\W\d]|=\s*\d")
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Layout:
     """`numeric` lists the columns that hold numbers. `headings` is empty where there is no header.
 
     `units` holds each quantity's unit, where the lines above the table state one but do not say of which column.
+    `prose` holds the other lines there.
     """
 
     first_row: int
@@ -26,6 +28,7 @@ class Layout:
     numeric: list[int]
     headings: list[Heading]
     units: dict[str, str] = field(default_factory=dict)
+    prose: list[str] = field(default_factory=list)
 
 
 def is_comment(row: list[str]) -> bool:
@@ -70,6 +73,8 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
     fallback: tuple[int, list[Heading]] = (-1, [])
     for position in range(len(rows) - 1, max(len(rows) - 5, -1), -1):
         n, row = rows[position]
+        if is_comment(above[n]) and any(_TITLE.search(re.sub(r"[(\[].*?[)\]]", "", cell)) for cell in row):
+            continue
         bare = [cell.strip().strip("()[]") for cell in row]
         known = sum(bool(known_unit(cell, any_case=True)) for cell in bare)
         if known and known + sum(map(is_other_unit, bare)) >= 2 and not any(read_heading(c).named for c in bare):
@@ -79,45 +84,36 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
         headings = [read_heading(cell) for cell in row]
         if {"extension", "force"} <= {heading.measures or heading.named for heading in headings}:
             return n, headings
-        if sum(heading.states_unit for heading in headings) >= 2 and len(row) >= width:
+        wordy = is_comment(above[n]) and any(re.fullmatch(r"(?:\s*\w+\b){4,}", cell) for cell in row)
+        if sum(heading.states_unit for heading in headings) >= 2 and len(row) >= width and not wordy:
             return n, headings
         if not fallback[1] and not is_comment(above[n]) and len(row) >= width:
             fallback = (n, headings)
     return fallback
 
 
-def _stated_units(line: str) -> list[Heading]:
-    """The units in a remark such as "units: um nN", "force unit = nN" or "distance in um, force in nN"."""
-    if phrases := [read_heading(f"{name} ({unit})") for name, unit in _IN_UNIT.findall(line)]:
-        return [each for each in phrases if each.named and each.states_unit]
-    if not (found := _ON_UNITS.fullmatch(line)):
-        return []
-    subject = read_heading(found[1]).named or ""
-    if not subject and re.search(r"[^\W\d_]", re.sub("(?i)columns?|data|all|the", "", found[1])):
-        return []  # the unit of something else, such as a bead's radius
-    words = re.findall(r"(?:(?:1e|10\^)[-+]?\d+\s*)?[^\s,;:=()\[\]'\"]+", found[2])
-    return [each for word in words if (each := read_heading(f"{subject} ({word})")).states_unit]
-
-
 def _with_remarks(layout: Layout, above: list[list[str]]) -> Layout:
     """Give the columns the units that the lines above them state. A heading's own unit comes first."""
-    headings, units = layout.headings, dict[str, str]()
+    columns = layout.headings + [Heading("")] * (layout.width - len(layout.headings))
+    units, prose = dict[str, str](), []
     for row in islice(filter(any, above), _MOST_PREAMBLE):
-        stated = _stated_units(" ".join(row)[:500])
-        columns = headings + [Heading("")] * (layout.width - len(headings))
-        in_order = len(stated) == len(layout.numeric) and all(
-            len({columns[n].named, each.named, each.measures} - {None}) < 2
-            for n, each in zip(layout.numeric, stated, strict=True)
-        )
-        if not in_order:
-            quantities = [each.measures or each.named for each in stated]
-            units |= {q: each.unit or each.other_unit or "" for q, each in zip(quantities, stated, strict=True) if q}
-            continue
-        for n, each in zip(layout.numeric, stated, strict=True):
-            if not columns[n].states_unit:
-                columns[n] = read_heading(f"{columns[n].text} ({each.unit or each.other_unit})")
-        headings = columns
-    return Layout(layout.first_row, layout.width, layout.numeric, headings, units)
+        stated, placed = remarks.stated(line := " ".join(row)[:500]), {}
+        if (one := remarks.numbered(line)) and one[0] in layout.numeric:
+            placed = dict([one])
+        elif len(stated) == len(layout.numeric) and not any(each.named for each in stated):
+            placed = dict(zip(layout.numeric, stated, strict=True))
+        if placed and all(len({columns[n].named, h.named, h.measures} - {None}) < 2 for n, h in placed.items()):
+            for n, each in placed.items():
+                if not columns[n].text:
+                    columns[n] = each
+                elif each.states_unit and not columns[n].states_unit:
+                    columns[n] = read_heading(f"{columns[n].text} ({each.unit or each.other_unit})")
+        elif stated:
+            units |= {q: each.unit or each.other_unit or "" for each in stated if (q := each.named or each.measures)}
+        else:
+            prose.append(line)
+    headings = columns[: max(len(layout.headings), filled_width([each.text for each in columns]))]
+    return Layout(layout.first_row, layout.width, layout.numeric, headings, units, prose)
 
 
 def find_layout(cells: Cells) -> Layout:

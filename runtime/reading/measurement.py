@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from .cells import SPACE, Cells
-from .columns import QUANTITIES, choose_columns, error_column, hints_for, label, parse_units, unit_of
+from .columns import QUANTITIES, choose_columns, doubt_on, error_column, hints_for, label, parse_units, unit_of
 from .formats import read_table
 from .header import UNITS, read_heading
 from .layout import Layout, filled_width, find_layout, is_comment
@@ -125,6 +126,7 @@ def read_measurement(
         for quantity, unit in zip(quantities, names, strict=True)
         if given.get(quantity, unit) != unit
     ]
+    remarks += map(partial(doubt_on, layout), chosen, quantities, names)
     if errors is not None:
         chosen.append(error_column(layout, errors, chosen, residual))
         names.append(unit_of(layout, chosen[-1], residual, names[quantities.index(residual)]))

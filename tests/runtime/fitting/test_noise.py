@@ -69,3 +69,38 @@ def test_uneven_but_exact_extensions_are_not_smoothed():
     rng = np.random.default_rng(0)
     x = np.sort(rng.uniform(5, 103, 300))
     assert not ps.fit(x, chain().force(x) + rng.normal(0, 2, x.size)).notes
+
+
+def rms_score(fits):
+    assert all(each.adequate for each in fits)
+    return np.sqrt(np.mean([scores(each) ** 2 for each in fits]))
+
+
+@pytest.mark.parametrize("count", [5, pytest.param(50, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("least", [10, 40])
+def test_a_limit_that_cuts_into_the_noise_biases_nothing(least, count):
+    forces = [chain().force(X) + np.random.default_rng(seed).normal(0, 10, X.size) for seed in range(count)]
+    fits = [ps.fit(X, force, min_force=least) for force in forces]
+    assert fits[0].force.size == np.sum(forces[0] >= least)
+    assert rms_score(fits) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
+
+
+@pytest.mark.parametrize("count", [8, pytest.param(50, marks=pytest.mark.slow)])
+def test_error_bars_cover_where_the_extensions_noise_alone_is_correlated(count):
+    force, rngs = chain().force(X), map(np.random.default_rng, range(count))
+    fits = [quiet_fit(X + 0.4 * correlated(rng, X.size, 0.8), force + rng.normal(0, 4, X.size)) for rng in rngs]
+    assert rms_score(fits) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
+
+
+def test_a_wandering_bead_under_rising_steps_of_force_is_one_sweep():
+    force = np.repeat(np.geomspace(1, 400, 10), 500)
+    x = chain().extension(force) + (1 + 8 / np.sqrt(force)) * correlated(np.random.default_rng(0), force.size, 0.7)
+    result = ps.fit(x, force, residual="extension", sweep=1)
+    assert result.force.size == force.size and abs(scores(result)).max() < 3
+
+
+@pytest.mark.parametrize(("longer", "adequate"), [(100, True), (105, False)])
+def test_many_points_tell_two_sweeps_apart_within_their_noise(longer, adequate):
+    force = np.append(chain().force(X), chain(longer).force(X[::-1]))
+    result = quiet_fit(np.append(X, X[::-1]), force + np.random.default_rng(0).normal(0, 30, force.size))
+    assert result.adequate == adequate and ("--sweep" in str(result)) != adequate

@@ -239,3 +239,9 @@ def test_a_wall_is_no_branch():
 def test_a_negative_pull_is_turned_whatever_its_offset():
     x, force, _ = noisy("force", 5)
     assert abs(scores(ps.fit(x, 2000 - force), TRUTH | {"force_offset": -2000})).max() < 3
+
+
+def test_a_stage_that_counts_down_from_an_unknown_origin_shows_no_surface():
+    x, force, _ = noisy("force", 4)
+    result = ps.fit(2000 - x, force, extension_offset="fit", contour_length=100)
+    assert result.force.size == x.size and result.extension == pytest.approx(x, abs=0.5)

@@ -9,11 +9,11 @@ import polystretch as ps
 LENGTHS, RUPTURES = [50, 78, 106, 134], [180, 220, 160, 210]
 
 
-def retract(seed, stiffness=30, ramp=200, size=2000, drift=0.0):
+def retract(seed, stiffness=30, ramp=200, size=2000, drift=0.0, ruptures=RUPTURES):
     """The piezo's position, from a contact of 450 pN, and the force."""
     position = np.linspace(-450 / stiffness, ramp, size)
     force, start = np.minimum(position, 0) * stiffness, 0
-    for length, rupture in zip(LENGTHS, RUPTURES, strict=True):
+    for length, rupture in zip(LENGTHS, ruptures, strict=True):
         pull = np.linspace(0, rupture, 1000)
         reach = chain(length).extension(pull) + pull / stiffness
         held, start = (position > start) & (position <= reach[-1]), reach[-1]
@@ -50,3 +50,31 @@ def test_a_drift_is_fitted_and_named_and_the_error_bars_cover(drift, ramp, count
     fits = [ps.fit(*curve, branches=True, instrument_stiffness=30) for curve in curves]
     assert np.sqrt(np.mean([scores(each) ** 2 for each in fits])) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
     assert all("the baseline drifts" in str(each[0]) for each in fits)
+
+
+@pytest.mark.parametrize("limit", [{}, {"min_force": 20}, {"max_force": 130}])
+def test_limits_and_a_soft_cantilever_leave_the_lengths_and_the_ruptures_as_they_are(limit):
+    position, force = retract(1, stiffness=10)
+    branches = ps.fit(position - force / 10, force, branches=True, **limit)
+    assert abs(scores(branches)).max() < 3.5
+    assert [each.rupture_force for each in branches] == pytest.approx(RUPTURES, abs=15)
+
+
+def test_a_branch_below_the_least_force_is_left_out():
+    curve = retract(0, ruptures=[100, 300, 300, 300])
+    branches = ps.fit(*curve, branches=True, instrument_stiffness=30, min_force=125)
+    assert [each.contour_length.value for each in branches] == pytest.approx(LENGTHS[1:], rel=0.03)
+
+
+def test_a_great_detachment_hides_no_branch():
+    curve = retract(0, ramp=300, size=3000, ruptures=[110, 110, 110, 2500])
+    assert abs(scores(ps.fit(*curve, branches=True, instrument_stiffness=30))).max() < 3.5
+
+
+@pytest.mark.parametrize("size", [45, 60])
+def test_a_sparse_sawtooth_is_named_and_split(size):
+    x, lengths = np.linspace(3, 204, size), np.array([140, 170, 200])
+    held = lengths[np.searchsorted([chain(each).extension(250) for each in lengths[:2]], x)]
+    force = chain().force(100 * x / held) + np.random.default_rng(0).normal(0, 10, size)
+    assert "--branches" in quiet_fit(x, force).problems[0]
+    assert [each.contour_length.value for each in ps.fit(x, force, branches=True)] == pytest.approx(lengths, rel=0.03)

@@ -188,6 +188,10 @@ def test_a_number_in_a_name_is_no_factor(heading, tmp_path):
         "# length unit: um\n# force_unit = nN\n# bead radius unit: nm\na,b",
         "# The distance is in um and the force in nN.\nExtension,Force",
         "# units: nm nN\nExtension (um),Force",
+        "# Force (nN) vs extension (um)",
+        "# Column 2: force (nN)\n# Column 1: tip position (um)",
+        "# XUnit=um\n# YUnit=nN",
+        "# forces are given in nN\n# lengths in microns\nx,F",
     ],
 )
 def test_units_in_a_remark_above_the_table_are_the_files_own(header, tmp_path):
@@ -201,6 +205,26 @@ def test_units_in_a_remark_above_the_table_are_the_files_own(header, tmp_path):
 def test_volts_in_a_remark_are_refused(remark, tmp_path):
     with pytest.raises(ValueError, match="volts"):
         read(tmp_path, f"# {remark}\nExtension,Force\n{BODY}", units="nm,pN")
+
+
+@pytest.mark.parametrize("header", ["", "\nExtension,Force"])
+@pytest.mark.parametrize(
+    ("remark", "doubted"),
+    [
+        ("raw force in nN, converted here to pN", False),
+        ("distance in um was converted to nm", False),
+        ("pulled at 400 nm/s, k = 0.02 N/m", False),
+        ("force in N2 atmosphere", False),
+        ("length in bp: 10000", False),
+        ("force: 10 nN", True),
+        ("trigger force in nN: 1.5", True),
+        ("Force in mV before calibration", True),
+    ],
+)
+def test_prose_sets_no_unit_but_is_quoted_if_it_names_another(remark, doubted, header, tmp_path):
+    data = read(tmp_path, f"# {remark}{header}\n{BODY}", units="nm,pN")
+    assert data.extension == pytest.approx(X) and data.force == pytest.approx(F)
+    assert (remark in data.summary) == doubted
 
 
 def test_a_given_stiffness_replaces_the_files_and_is_refused_for_a_separation(tmp_path):
