@@ -10,16 +10,20 @@ from ..numerics.quadrature import panel_rule
 from .problem import TooFine, Weights, chunks
 
 
-def solve(weights: Weights, rows: Indices, level: int, along: int = 1, against: int = 0) -> Array:
-    """ln Z / N of a rod with `along` links that point one way and `against` that point the other."""
+def polar_rule(steepest: float, level: int) -> tuple[Array, Array]:
+    """Cosines and their shares of the sphere, for a weight whose logarithm has this greatest slope."""
     if level > 8:
         raise TooFine
-    steepest = weights.force[rows].max() * (along + against)
     # Panels halve towards both poles, until the weight is nearly flat across the last.
     halvings = max(0, math.ceil(math.log2(steepest / 8 + 1e-300)))
     edges = np.append(1 - 0.5 ** np.arange(halvings + 1), 1)
     cosines, measure = (part.ravel() for part in panel_rule(edges[:-1], edges[1:], 14 + 4 * level))
-    cosines, measure = np.concatenate([-cosines[::-1], cosines]), np.concatenate([measure[::-1], measure]) / 2
+    return np.concatenate([-cosines[::-1], cosines]), np.concatenate([measure[::-1], measure]) / 2
+
+
+def solve(weights: Weights, rows: Indices, level: int, along: int = 1, against: int = 0) -> Array:
+    """ln Z / N of a rod with `along` links that point one way and `against` that point the other."""
+    cosines, measure = polar_rule(weights.force[rows].max() * (along + against), level)
     results = []
     for part in chunks(rows, weights.jet_size * cosines.size):
         logarithm = weights.logarithm(part, cosines)

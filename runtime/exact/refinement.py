@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from .problem import TooFine
-from .tolerance import FLOORS, difference
+from .tolerance import FLOORS, grid_difference
 
 _MOST_LEVELS = 12
 _PATIENCE = 5  # levels: by then the work has grown twentyfold
@@ -34,7 +34,7 @@ def refine(
         except TooFine:
             break
         # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
-        resolution = 3 * difference(previous, current, floors)
+        resolution = 3 * grid_difference(previous, current, floors)
         gap = np.maximum(resolution, extrapolation)
         stuck = (gap > 1e4 * target) & ((gap > error[pending] / 3) | (level == 1))
         wasted[pending] = np.where(stuck, wasted[pending] + 1, 0)

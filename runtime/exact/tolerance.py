@@ -20,6 +20,9 @@ FLOORS = np.array([1e-3, 3e-2, 1e-5, 1e-5])
 TORSION_FLOORS = np.array([1e-3, 3e-2, 3e-3, 3e-3])
 # The compliance is promised to a hundred times the tolerance of the extension.
 _LENIENCE = np.array([1.0, 1.0, 1e2, 1e4])
+# A false state has the same extension on every grid, but not the same weight. Under a large force that is a small share
+# of ln Z / N, so a gap this wide is never taken for a small error.
+_FALSE_STATE = 0.05
 
 
 def checked_tolerance(value: Any) -> float | None:
@@ -60,6 +63,12 @@ def difference(first: Array, second: Array, floors: Array = FLOORS) -> Array:
     size = np.abs(second).sum(axis=0) + floors[:columns, None]
     gap = np.abs(first - second).sum(axis=0) / (size * _LENIENCE[:columns, None])
     return np.nan_to_num(gap.max(axis=0), nan=np.inf, posinf=np.inf)
+
+
+def grid_difference(coarse: Array, fine: Array, floors: Array) -> Array:
+    """The same for two resolutions. With torsions, it is 1 where they may both hold a state that rounding made."""
+    apart = (floors is TORSION_FLOORS) & (np.abs(coarse[0, 0] - fine[0, 0]) > _FALSE_STATE)
+    return np.maximum(difference(coarse, fine, floors), apart)
 
 
 def torsion_difference(first: Array, second: Array) -> float:

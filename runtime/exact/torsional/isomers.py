@@ -3,6 +3,7 @@
 | chain | method |
 |---|---|
 | short | `link_by_link` |
+| few conformations, where that fails; a pure helix | `enumeration` |
 | long and slack | `arnoldi` on finer and finer grids, then `richardson` |
 | endless and slack | `perturbation` on such grids, then `richardson` |
 | endless and taut | `orbit` |
@@ -12,7 +13,7 @@ Work is counted, not timed, so that results can be reproduced. Its unit is that 
 """
 
 import math
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ...progress import working
 from ..problem import TooFine, Weights, chunks
 from ..refinement import refine
 from ..tolerance import TORSION_FLOORS, torsion_difference
-from . import arnoldi, perturbation, richardson, rod_limit
+from . import arnoldi, enumeration, perturbation, richardson, rod_limit
 from .estimate import Estimate
 from .harmonic_operator import log_z_at_rest
 from .link_by_link import GRIDS, March, degrees_for, load_for, step_work
@@ -253,21 +254,31 @@ def _short(
     return refine(method, rows, target, check, TORSION_FLOORS)
 
 
+def _on_grids(
+    weights: Weights, rows: Indices, joint: RotationalIsomeric, n_links: float, target: float, check: bool
+) -> tuple[Array, Array]:
+    if n_links <= _SHORT:
+        return _short(weights, rows, joint, int(n_links), target, check)
+    found, goal = [], target if check else max(target, _WORTH_ALL_WORK)
+    with working("isomeric chain") as progress:
+        for row in rows[:, None]:
+            found.append(_Row(weights, row, joint, n_links, goal).solve())
+            progress(len(found), rows.size)
+    return np.concatenate([each.value for each in found], axis=-1), np.array([each.error for each in found])
+
+
 def solve(
     weights: Weights, rows: Indices, joint: RotationalIsomeric, n_links: float, target: float, check: bool
 ) -> tuple[Array, Array]:
     """ln Z / N of each row, and its estimated error. Without `check`, a rough value will do."""
-    if n_links <= _SHORT:
-        values, errors = _short(weights, rows, joint, int(n_links), target, check)
-    else:
-        found, goal = [], target if check else max(target, _WORTH_ALL_WORK)
-        with working("isomeric chain") as progress:
-            for row in rows[:, None]:
-                found.append(_Row(weights, row, joint, n_links, goal).solve())
-                progress(len(found), rows.size)
-        values, errors = (
-            np.concatenate([each.value for each in found], axis=-1),
-            np.array([each.error for each in found]),
-        )
+    few = enumeration.conformations(joint, int(n_links)) if n_links < math.inf else None
+    found = None
+    if not few or len(few[1]) > len(joint.torsions):  # more than a helix and its mirror image
+        with suppress(TooFine) if few else nullcontext():
+            found = _on_grids(weights, rows, joint, n_links, target, check)
+    if few and (found is None or (found[1] > target).any()):
+        found = enumeration.solve(weights, rows, *few, target, check)
+    assert found is not None
+    values, errors = found
     values[0, 0] -= log_z_at_rest(joint, n_links)
     return values, errors

@@ -1,9 +1,9 @@
 """March an isomeric chain link by link, on a grid of spherical harmonics."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
-from scipy.special import ndtr
 
 from ...arrays import Array, Indices
 from ...models.joints import RotationalIsomeric
@@ -11,6 +11,7 @@ from ...numerics import jets
 from ..problem import Weights
 from .harmonic_operator import Operator
 from .link_operator import LinkOperator, is_slack
+from .resolution import faded
 
 # Each is about 1.25 times the last, which doubles the work of a link, and has small factors for the FFT.
 GRIDS = (12, 16, 20, 25, 32, 40, 50, 64, 80, 100, 125, 160, 200, 250, 288)
@@ -40,11 +41,8 @@ class March:
     """A chain that grows from two links. Its ln Z leaves out the constant `log_z_at_rest`."""
 
     def __init__(self, weights: Weights, rows: Indices, joint: RotationalIsomeric, degrees: int) -> None:
-        # Where the torsions keep the chain from its straightest state, the ringing of a sharp cut reaches that
-        # state and outgrows the truth. So the harmonics fade out, over a width that differs from grid to grid: two
-        # sharp cuts can agree on the same false answer.
         fade = min(degrees / _DEGREES_PER_FADE, _WIDEST_FADE)
-        taper = ndtr((degrees - np.arange(degrees)) / fade - _FADES_TO_THE_TOP)
+        taper = faded(degrees, fade, _FADES_TO_THE_TOP, degrees, weights.force[rows].max(), bisect_left(GRIDS, degrees))
         self.operator: Operator | LinkOperator
         if rows.size == 1 and is_slack(joint, weights.force[rows[0]]):
             self.operator = LinkOperator(weights, rows, joint, taper)

@@ -7,7 +7,7 @@ Once the grid resolves it, the error falls much faster.
 import math
 
 from ...arrays import Array
-from ..tolerance import torsion_difference
+from ..tolerance import TORSION_FLOORS, grid_difference, torsion_difference
 from .estimate import Estimate
 
 _SAFETY = 2.5  # as 1/degrees², the error is 1.8 times the gap from the grid before; it can fall a little slower
@@ -19,7 +19,7 @@ _OVERSHOOT, _FINITE_SHARE, _FINITE_DOUBT = 1.5, 0.65, 0.6
 
 def error(coarse: Array, fine: Array) -> float:
     """The error of the value on the finer of two neighbouring grids."""
-    return _SAFETY * torsion_difference(coarse, fine)
+    return _SAFETY * float(grid_difference(coarse, fine, TORSION_FLOORS)[0])
 
 
 def limit(found: dict[int, Estimate], n_links: float) -> Estimate:
@@ -29,7 +29,7 @@ def limit(found: dict[int, Estimate], n_links: float) -> Estimate:
     if len(found) < 2:
         return Estimate(last.value, math.inf)
     plain = Estimate(last.value, last.error + error(estimates[-2].value, last.value))
-    if len(found) < 4:
+    if len(found) < 4 or plain.error >= 1:
         return plain
 
     def extrapolated(share: float, doubt: float, overshoot: float) -> Estimate:
