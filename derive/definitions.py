@@ -1,9 +1,11 @@
 """Π, U₁, Z₀ and Z: the definitions from which everything else is derived."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
+
+from polystretch.models import checks
 
 from . import potentials
 from .symbols import by_name, cosine, cosines, eta, i, kappa, load, n_links, stretch, stretches, theta
@@ -34,17 +36,23 @@ class Definitions:
 
     Each is a string or a SymPy expression, whose symbols are matched by name. The Jacobian is by default that of
     the `dimension`, 3 or 2. Pass changed definitions to any derivation, or to the generator, to follow the change.
+    `min_stretch` and `max_stretch` limit the stretch, as they do for a `CustomLink`.
     """
 
     link_energy: Any = potentials.LINKS["Harmonic"].subs(potentials.stiffness, kappa)  # noqa: RUF009
     work: Any = _WORK
     jacobian: Any = None
     dimension: int = 3
+    min_stretch: float = 0.0
+    max_stretch: float | None = None
 
     def __post_init__(self) -> None:
         if self.dimension not in (2, 3):
             raise ValueError(f"dimension must be 3, or 2 for a planar chain, not {self.dimension!r:.20}")
         object.__setattr__(self, "dimension", int(self.dimension))
+        least, greatest = checks.stretch_limits(self.min_stretch, self.max_stretch)
+        object.__setattr__(self, "min_stretch", least)
+        object.__setattr__(self, "max_stretch", greatest)
         if self.jacobian is None:
             object.__setattr__(self, "jacobian", stretch ** (self.dimension - 1))
         for name in ("link_energy", "work", "jacobian"):
@@ -55,7 +63,11 @@ class Definitions:
     @property
     def well(self) -> Well:
         """The minimum about which a stiff link is expanded."""
-        return find_well(self.link_energy)
+        return find_well(self.link_energy, self.min_stretch, self.max_stretch)
+
+    def with_harmonic_links(self) -> "Definitions":
+        """The same work and Jacobian, for the paper's link."""
+        return replace(self, link_energy=PAPER.link_energy, min_stretch=0.0, max_stretch=None)
 
     @property
     def length_energy(self) -> sp.Expr:
@@ -90,7 +102,10 @@ class Definitions:
     def partition_function(self) -> sp.Expr:
         """Z(η) = ∫ Z₀(η, λ) exp(−βU₁) dλ."""
         boltzmann = sp.exp(-sp.Sum(_of_link(self.length_energy), (i, 1, n_links)))
-        return sp.Integral(self.reference_partition_function * boltzmann, (all_stretches, 0, sp.oo))
+        return sp.Integral(
+            self.reference_partition_function * boltzmann,
+            (all_stretches, self.min_stretch or 0, self.max_stretch or sp.oo),
+        )
 
     @property
     def has_plain_force(self) -> bool:

@@ -107,6 +107,8 @@ def efjc_antiderivative(definitions: Definitions = PAPER) -> sp.Expr:
 @cache
 def efjc_exact(definitions: Definitions = PAPER) -> sp.Expr:
     """Z of one extensible freely jointed link, with λ from 0 to ∞. The chain's Z is its Nth power."""
+    if definitions.min_stretch or definitions.max_stretch:
+        raise ValueError("the exact chain has a closed form only for a stretch from 0 to ∞; solve it with Chain")
     antiderivative = efjc_antiderivative(definitions)
     # Each error function's argument rises with the stretch, and each exponential is a Gaussian.
     at_infinity = antiderivative.replace(

@@ -1,7 +1,7 @@
 """Proofs, which reduce a difference to zero, and the numerical checks that run beside them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -127,7 +127,8 @@ def _exact(definitions: Definitions) -> Iterator[Proof]:
         "Exact EFJC: the antiderivative differentiates back to Z₀ exp(−βu)",
         sp.Add(*(sp.simplify(factor) * sp.exp(exponent) for exponent, factor in left.items())),
     )
-    if quadrature.sample_values(definitions):  # the limits below depend on the parameters' signs
+    # The limits below depend on the parameters' signs, and are those of an unlimited stretch.
+    if quadrature.sample_values(definitions) or definitions.min_stretch or definitions.max_stretch:
         return
     for order, (coefficient, term) in enumerate(
         zip(_exact_extension_series(definitions, 3), fjc.efjc_series(2, definitions), strict=True)
@@ -151,7 +152,7 @@ def _anharmonic(definitions: Definitions, printed: Mapping[str, sp.Expr]) -> Ite
 def _high_force(definitions: Definitions) -> Iterator[Proof]:
     if not definitions.has_plain_force:
         return
-    symbols, definitions = shape_symbols(1), replace(definitions, link_energy=kappa * (stretch - 1) ** 2 / 2)
+    symbols, definitions = shape_symbols(1), definitions.with_harmonic_links()
     # At fixed η and large κ, λ̄ = 1 + d/κ and βu is κ times a fixed shape.
     form = balanced.balanced(definitions)
     small, d = sp.Dummy(positive=True), sp.Dummy()

@@ -1,7 +1,7 @@
 """The numerical check: a series against mpmath quadrature of the definitions that it came from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import count
 from typing import Any
@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 from .definitions import Definitions
 from .general import Cumulant, cumulant_from_moments
 from .symbols import cosine, eta, kappa, stretch, theta
+from .well import sample_value
 
 FORCE = sp.Rational(3, 2)
 # κ times the curvature. So stiff that the first term left out dominates, and that a slip in any term before it shows.
@@ -36,13 +37,11 @@ class Convergence:
 
 
 def sample_values(definitions: Definitions) -> dict[sp.Symbol, sp.Expr]:
-    """Numbers for the user's own parameters: unlike each other, and small, so that they leave a well a well."""
+    """Numbers for the user's own parameters: such that the well expanded about is the deepest."""
     symbols = sp.Tuple(definitions.link_energy, definitions.work, definitions.jacobian).free_symbols
-    parameters = sorted(symbols - {stretch, cosine, eta, kappa}, key=str)
-    return {
-        symbol: (-1 if symbol.is_negative else 1) * (n + 2 if symbol.is_integer else sp.Rational(n + 3, 7))
-        for n, symbol in enumerate(parameters)
-    }
+    trial = definitions.well.trial
+    others = sorted(symbols - {stretch, cosine, eta, kappa, *trial}, key=str)
+    return trial | {symbol: sample_value(symbol, n) for n, symbol in enumerate(others, start=len(trial))}
 
 
 def with_sample_functions(definitions: Definitions) -> Definitions:
@@ -50,7 +49,7 @@ def with_sample_functions(definitions: Definitions) -> Definitions:
     formulas = (definitions.link_energy, definitions.work, definitions.jacobian)
     samples = {node: sp.exp(sum(node.args) ** 2 / 7) for node in sp.Tuple(*formulas).atoms(AppliedUndef)}
     link_energy, work, jacobian = (each.subs(samples).doit() for each in formulas)
-    return Definitions(link_energy, work, jacobian, definitions.dimension)
+    return replace(definitions, link_energy=link_energy, work=work, jacobian=jacobian)
 
 
 def _digits(order: int) -> int:

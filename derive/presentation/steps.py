@@ -1,7 +1,6 @@
 """Which equations the derivation shows, and what it says of them."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -127,7 +126,7 @@ def _any_potential(definitions: Definitions) -> list[Step]:
     if not definitions.has_plain_force:
         return []
     form = balanced.balanced(definitions)
-    harmonic = replace(definitions, link_energy=kappa * (stretch - 1) ** 2 / 2)
+    harmonic = definitions.with_harmonic_links()
     names: dict[Any, Any] = {symbol: symbol for symbol in (*balanced.energy, *balanced.rigid, *balanced.mean_square)}
     return [
         Step(

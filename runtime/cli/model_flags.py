@@ -121,10 +121,8 @@ class LinkFlags:
         if self.energy is not None and self.link in (None, "custom") and self.stiffness is self.depth is None:
             energy = symbols.by_name(self.energy, "--energy")
             if not energy.has(symbols.kappa):  # as for a chain: κ is its curvature
-                energy = symbols.kappa * energy / well.find_well(symbols.kappa * energy).curvature
-            rest = well.find_well(energy).rest
-            if not (self.min_stretch or 0) < rest < (math.inf if self.max_stretch is None else self.max_stretch):
-                raise ValueError(f"the energy's deepest minimum, at {float(rest):.6g}, is outside the range of stretch")
+                limits = checks.stretch_limits(self.min_stretch or 0, self.max_stretch)
+                energy = symbols.kappa * energy / well.find_well(symbols.kappa * energy, *limits).curvature
             return energy
         if self.link == "rigid":
             raise ValueError("rigid links have nothing to expand; name an extensible --link")

@@ -38,6 +38,7 @@ def derive(
     if style not in ("text", "markdown", "latex"):
         raise ValueError(f"--format must be text, markdown or latex, not {style!r}")
     given = {"link_energy": flags.symbolic_energy(), "work": work, "jacobian": jacobian}
+    given |= {"min_stretch": flags.min_stretch, "max_stretch": flags.max_stretch}
     definitions = Definitions(
         **{name: value for name, value in given.items() if value is not None}, dimension=dimension
     )

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 MAX_LINKS = 10**6
+MAX_MIN_STRETCH = 1e5
 
 
 def plain(value: Any) -> Any:
@@ -56,3 +57,14 @@ def link_count(value: Any) -> float:
         return whole(value, "n_links", 1, MAX_LINKS)
     except ValueError as error:
         raise ValueError(f"{error} (infinity gives the long-chain limit)") from None
+
+
+def stretch_limits(min_stretch: Any, max_stretch: Any) -> tuple[float, float | None]:
+    """The limits of a link's stretch. None leaves the top open."""
+    least = real(min_stretch, "min_stretch")
+    if not 0 <= least < MAX_MIN_STRETCH:
+        raise ValueError(f"min_stretch must be from 0 to below {MAX_MIN_STRETCH:g}, not {least:g}")
+    greatest = None if max_stretch is None else real(max_stretch, "max_stretch")
+    if greatest is not None and not greatest > least * (1 + 1e-9):
+        raise ValueError(f"max_stretch must be above min_stretch, which is {least:g}, not {greatest:g}")
+    return least, greatest

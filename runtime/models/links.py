@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from .landscape import Landscape
 
 MIN_STIFFNESS, MAX_STIFFNESS = 1e-6, 1e12
-MAX_MIN_STRETCH = 1e5
 
 
 class Link:
@@ -185,15 +184,9 @@ class CustomLink(Extensible):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "energy", parse_energy(self.energy, "stretch", "the link energy"))
-        object.__setattr__(self, "min_stretch", checks.real(self.min_stretch, "min_stretch"))
-        if not 0 <= self.min_stretch < MAX_MIN_STRETCH:
-            raise ValueError(f"min_stretch must be from 0 to below {MAX_MIN_STRETCH:g}, not {self.min_stretch:g}")
-        if self.max_stretch is not None:
-            object.__setattr__(self, "max_stretch", checks.real(self.max_stretch, "max_stretch"))
-            if not self.max_stretch > self.min_stretch * (1 + 1e-9):
-                raise ValueError(
-                    f"max_stretch must be above min_stretch, which is {self.min_stretch:g}, not {self.max_stretch:g}"
-                )
+        least, greatest = checks.stretch_limits(self.min_stretch, self.max_stretch)
+        object.__setattr__(self, "min_stretch", least)
+        object.__setattr__(self, "max_stretch", greatest)
         object.__setattr__(self, "stiffness", self._landscape.stiffness)
         if self.stiffness:
             self._check_stiffness()

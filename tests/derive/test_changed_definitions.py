@@ -4,6 +4,8 @@ import sympy as sp
 from common import load
 
 from polystretch import derive
+from polystretch.cli import theory
+from polystretch.cli.model_flags import LinkFlags
 from polystretch.codegen import generated_sources
 from polystretch.derive import Definitions, cosine, eta, fjc, general, kappa, laplace, proofs, quadrature, stretch
 
@@ -100,6 +102,54 @@ def test_a_parameter_stays_a_symbol():
 
 def test_the_deepest_of_two_wells_is_the_one_expanded():
     assert Definitions("kappa*((stretch - 1)**2*(stretch - 2)**2 + (stretch - 2)**2/20)").well.rest == 2
+
+
+def test_wells_that_are_equally_deep_for_every_parameter_are_refused():
+    for b in (sp.Symbol("b", positive=True), sp.Symbol("b")):
+        with pytest.raises(ValueError, match="equally deep"):
+            derive.derivation(Definitions(kappa * (stretch - 1) ** 2 * (stretch - b) ** 2 / 2))
+
+
+def test_a_well_that_is_never_the_deepest_is_refused():
+    shape = (stretch - 1) ** 2 * ((stretch - 2) ** 2 - sp.Symbol("a", positive=True) / 100)
+    with pytest.raises(ValueError, match="deepest at the stretch 2"):
+        derive.link_series(1, None, Definitions(kappa * shape))
+
+
+@pytest.mark.parametrize("floor", ["a - 1", "1/10 - a", "-a"])
+def test_the_check_takes_parameters_at_which_the_well_is_the_deepest(floor):
+    floor = sp.S(floor)
+    definitions = Definitions(kappa * (stretch - 1) ** 2 * ((stretch - 3) ** 2 + floor))
+    values = {str(symbol): value for symbol, value in quadrature.sample_values(definitions).items()}
+    assert floor.subs(values) > 0
+    assert quadrature.convergence(derive.extension_series(1, None, definitions), definitions, 1).reaches(2)
+
+
+@pytest.mark.parametrize(("shape", "a4"), [("1 - cos(stretch - 1)", -1), ("tan(stretch - 1)**2/2", 8)])
+def test_wells_past_the_greatest_force_or_a_pole_do_not_count(shape, a4):
+    assert derive.link_series(1, None, Definitions(f"kappa*({shape})")) == derive.link_series(1, (0, a4))
+
+
+def test_a_well_too_narrow_for_a_grid_is_found():
+    energy = "kappa*((stretch - 1)**2/2 - 0.6*exp(-(30000*(stretch - 2.0003))**2))"
+    assert float(Definitions(energy).well.rest) == pytest.approx(2.0003, abs=1e-8)
+
+
+def test_limits_on_the_stretch_limit_the_search_for_wells():
+    energy = "kappa*((stretch - 1)**2*(stretch - 3)**2/8 - stretch/100)"
+    assert float(Definitions(energy).well.rest) == pytest.approx(3.009854, abs=1e-6)
+    assert float(Definitions(energy, max_stretch=2).well.rest) == pytest.approx(1.010154, abs=1e-6)
+    assert Definitions("kappa*(stretch - 1)**2*(stretch - 2)**2", min_stretch=1.5).well.rest == 2
+    with pytest.raises(ValueError, match="lower at max_stretch"):
+        derive.link_series(1, None, Definitions(energy, max_stretch=2.99))
+    with pytest.raises(ValueError, match="from 0 to ∞"):
+        derive.efjc_exact(Definitions(max_stretch=2))
+
+
+def test_the_command_passes_on_its_limits(tmp_path):
+    flags = LinkFlags(link="custom", energy="400*((stretch-1)**2*(stretch-3)**2/8-stretch/100)", max_stretch=2)
+    theory.derive.__wrapped__(flags, order=1, out=tmp_path / "steps.txt")
+    assert "λ₀ = 1.0101" in (tmp_path / "steps.txt").read_text("utf-8")
 
 
 def test_planar_links_are_bessel_functions():
