@@ -185,14 +185,18 @@ class Curve:
             module, arguments = closed_form
             values = [getattr(module, name)(gamma, *arguments) for name in ("helmholtz", "force", "tangent")]
             return np.array(values), self._tolerance(gamma)
+        pole = False
         if reports := table is None:
             if gamma.max() >= (limit := self._greatest_extension()) and self.link.max_force == math.inf:
                 raise ValueError(f"no force gives the extension {gamma.max():.10g}: the chain ends at {limit:.10g}")
             top = self._top_of_branch(float(gamma.max()))
+            # A link whose force levels off stretches without limit at that level, where it cannot be solved.
+            pole = top < math.inf and self._greatest_length() == math.inf and not self._is_approximate
             # Each root takes several solves, so a table pays for itself sooner than it does for `extension`.
             # An uneven solver's table may spend the most on forces that are not asked for.
             if gamma.size > self._response().most_direct / (2 if self._response().uneven else 5):
                 greatest = self._at_extension(gamma.max(keepdims=True))[0][1, 0]
+                top = greatest + (top - greatest) / 100 if pole else top
                 table = top = float(min(top, max(1.001 * greatest, 1e-9)))
         evaluate = self._interpolant(table)
         try:
@@ -200,7 +204,9 @@ class Curve:
                 guess = np.minimum(gamma / abs(evaluate(np.zeros(1))[0][2]), 4)
             else:
                 guess = tabled_guess(evaluate, gamma, top)
-            eta, (log_z, _, compliance), errors = roots(evaluate, gamma, guess, top, dear=table is None)
+            eta, (log_z, _, compliance), errors = roots(
+                evaluate, gamma, guess, top, dear=table is None, pole=pole and table is None
+            )
         except ValueError as error:
             raise ValueError(f"no force was found for the extension {gamma.max():.10g}: {error}") from None
         if np.isnan(eta).any():

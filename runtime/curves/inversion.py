@@ -30,10 +30,12 @@ def tabled_guess(evaluate: Evaluate, gamma: Array, top: float) -> Array:
     return grid[row] + t * (rise[row] + (1 - t) * (first[row] * (1 - t) - second[row] * t))
 
 
-def roots(evaluate: Evaluate, gamma: Array, guess: Array, top: float, dear: bool) -> tuple[Array, Array, Array]:
+def roots(
+    evaluate: Evaluate, gamma: Array, guess: Array, top: float, dear: bool, pole: bool = False
+) -> tuple[Array, Array, Array]:
     """The forces, with NaN where none is below `top`; then the values and the errors there.
 
-    Where steps are `dear`, they stop within the curve's own error.
+    Where steps are `dear`, they stop within the curve's own error. With `pole`, the extension diverges at `top`.
     """
     values, errors, solved_at = np.zeros((3, gamma.size)), np.zeros(gamma.size), np.zeros(gamma.size)
 
@@ -48,6 +50,16 @@ def roots(evaluate: Evaluate, gamma: Array, guess: Array, top: float, dear: bool
             np.maximum(noise, np.maximum(dear * errors[rows], 1e-11) * eta * found[2]),
         )
 
-    eta = solve_increasing(residual, guess, 0, top)
+    def away_from_pole(rows: Indices, x: Array) -> tuple[Array, Array, Array]:
+        """In x = η/(1 − η/top), which puts the pole at infinity and makes the curve a straight line towards it."""
+        gap = 1 / (1 + x / top)
+        excess, slope, noise = residual(rows, x * gap)
+        return excess, slope * gap**2, noise
+
+    if pole:
+        x = solve_increasing(away_from_pole, guess, 0, np.inf)
+        eta = x / (1 + x / top)
+    else:
+        eta = solve_increasing(residual, guess, 0, top)
     values[0] += gamma * (eta - solved_at)
     return eta, values, errors

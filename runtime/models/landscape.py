@@ -211,6 +211,25 @@ def _deepest(stretches: Array, levels: Array) -> int:
     return int(lowest[np.argmin(np.abs(stretches[lowest] - 1))])
 
 
+def _along_floor(well: float, grid: Array, force: Array, marks: Array) -> float:
+    """The point of a flat-bottomed well that is nearest to the stretch 1. Any other well stays where it is."""
+    sloping = grid[force != 0]
+    below, above = sloping[sloping < well].max(initial=0), sloping[sloping > well].min(initial=math.inf)
+    floor = grid[(grid > below) & (grid < above) & (force == 0)]
+    if floor.size < 2:
+        return well
+    places = np.append(marks, 1.0)
+    places = np.append(well, places[(places > floor[0] * (1 - 2 * _NEAR)) & (places < floor[-1] * (1 + 2 * _NEAR))])
+    return float(places[np.argmin(np.abs(places - 1))])
+
+
+def _past_kinks(energy: sp.Expr, marks: Array, at_least: float) -> float:
+    """The greatest force just above these stretches, if it is more than `at_least`. At a cusp it is infinite."""
+    near, far = _derivative(energy, 1, np.multiply.outer([1 + 1e-15, 1 + 1e-12], marks))
+    stronger = near > at_least + 1e-12 * abs(at_least)
+    return float(np.where(near > 1.01 * far, math.inf, near)[stronger].max(initial=at_least))
+
+
 def _landscape(energy: sp.Expr, least: float, greatest: float) -> Landscape:
     grid, marks = _survey(energy, least, greatest)
     low, high = _real_range(energy, grid, marks, least, greatest)
@@ -234,6 +253,8 @@ def _landscape(energy: sp.Expr, least: float, greatest: float) -> Landscape:
     elif high == greatest < math.inf:
         at_wall = float(slope(np.array(high)))
         max_force = float(heights.max(initial=at_wall)) if np.isfinite(at_wall) else math.inf
+        kinks = marks[(marks > grid[stretched][0] * (1 - 2 * _NEAR)) & (marks < high * (1 - _NEAR))]
+        max_force = _past_kinks(energy, kinks, max_force) if max_force > 0 else max_force
     else:
         top, max_force = _strongest(grid[stretched], force[stretched], peaks, heights)
         if high < math.inf and (top == math.inf or greatest < math.inf):
@@ -254,6 +275,7 @@ def _landscape(energy: sp.Expr, least: float, greatest: float) -> Landscape:
     wells = np.union1d(inner, ends) if sloping.size else np.array([min(max(1.0, low), high)])
     if not wells.size:
         raise ValueError(f"has no minimum at a stretch below {FARTHEST:g}")
+    wells = np.unique([_along_floor(well, grid, force, marks) for well in wells])
     if low < 1 < high and slope(np.array(1.0)) == 0 and _derivative(energy, 2, np.array(1.0)) >= 0:
         wells[np.abs(wells - 1) < 1e-6] = 1.0
     levels = _derivative(energy, 0, wells)

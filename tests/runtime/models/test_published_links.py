@@ -246,5 +246,36 @@ def test_numpy_scalars_are_taken_as_the_numbers_that_they_hold(kind):
 
 def test_the_flags_take_min_stretch():
     assert LinkFlags(energy="0", min_stretch=1, max_stretch=1.5).make_link() == PUBLISHED["square"]
-    with pytest.raises(ValueError, match="outside the range"):
+    with pytest.raises(ValueError, match="no minimum inside the range"):
         LinkFlags(energy="(stretch - 1)**2", min_stretch=1.2).symbolic_energy()
+
+
+@pytest.mark.parametrize(
+    ("energy", "expected"),
+    [
+        ("40*log(cosh(2*(stretch - 1)))", 75.075831),
+        ("40*sqrt(1 + 4*(stretch - 1)**2)", 70.118295),
+        ("40*(stretch - log(stretch))", 19.524361),
+    ],
+)
+def test_a_link_whose_force_levels_off_reaches_any_extension(energy, expected):
+    chain, extensions = ps.Chain(FJC, ps.CustomLink(energy)), [2, 0.01, -5, 40]
+    forces = chain.force(extensions)
+    assert forces[0] == pytest.approx(expected, rel=1e-7)
+    assert chain.extension(forces) == pytest.approx(extensions, rel=1e-9)
+
+
+def test_a_table_of_forces_stops_short_of_the_level():
+    chain = ps.Chain(FJC, ps.CustomLink("40*log(cosh(2*(stretch - 1)))"))
+    extensions = np.linspace(0.1, 40, 50)
+    assert chain.extension(chain.force(extensions)[::7]) == pytest.approx(extensions[::7], rel=1e-8)
+
+
+@pytest.mark.parametrize(("centre", "rest"), [(1, 1), (0.5, 0.7), (2, 1.8)])
+def test_a_link_rests_on_a_flat_floor_as_near_to_1_as_it_can(centre, rest):
+    assert ps.CustomLink(f"100*max(0, abs(stretch - {centre}) - 0.2)**2").rest_stretch == pytest.approx(rest)
+
+
+def test_the_greatest_force_may_be_at_the_bottom_of_a_pointed_well():
+    assert ps.CustomLink("30*sqrt(abs(stretch - 1))", 3).max_force == math.inf
+    assert ps.CustomLink("20*abs(stretch - 1) - (stretch - 1)**2", 3).max_force == pytest.approx(20, rel=1e-13)
