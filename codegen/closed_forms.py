@@ -1,7 +1,6 @@
 """Evaluators for a closed-form ln Z, by the fastest method that is measured to be accurate."""
 
 import math
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,20 +8,21 @@ from typing import Any
 
 import sympy as sp
 
-from polystretch import AccuracyWarning
 from polystretch.derive.legendre import gamma
 from polystretch.derive.symbols import eta, kappa
 from polystretch.models import checks
 from polystretch.progress import working
+from polystretch.trust import warn
 
 from .backends import checked_beyond, printed
 from .composed import compose
 from .describing import describe
 from .intake import HYPERBOLIC, ClosedForm, closed_form
-from .measuring import BEST, POOR, Accuracy, is_bounded, measure, reference
+from .measuring import BEST, POOR, Accuracy, Course, course, measure, reference
 from .patience import time_limit
 from .printing import PORTABLE, assign, operation_count, returning
 from .program import Constant, Program
+from .regular import has_cancelling_erfs
 from .series import Assignments
 from .stable import SERIES_TERMS, StableForm, stabilise
 
@@ -46,6 +46,8 @@ def _suits_one_switch(form: ClosedForm) -> bool:
     """Whether to try the fastest method, `stabilise`: one series, and one large-force form."""
     log_z = form.log_z
     calls = [f for f in log_z.atoms(sp.Function) if f.has(eta)]
+    if has_cancelling_erfs(log_z):
+        return False
     if log_z.has(sp.erf, sp.erfc):
         return len(form.names) <= 1
     if form.names not in ((), ("kappa",)) or not calls:
@@ -91,9 +93,12 @@ def _composed(closed: ClosedForm, programs: dict[str, Assignments]) -> _Method:
     return _Method("composed", {"bodies": bodies}, list(map(str, closed.parameters)), [], 1e20)
 
 
-def _program(form: ClosedForm, method: _Method, beyond: str, max_force: float | None = None, **others: Any) -> Program:
-    limit = method.greatest_extension
+def _program(
+    form: ClosedForm, method: _Method, curve: Course, beyond: str, max_force: float | None = None, **others: Any
+) -> Program:
+    limit = math.inf if curve.may_turn else method.greatest_extension
     bad_extension = "no finite force was found to give an extension of this size"
+    bad_extension += ", on the branch that rises from zero" * curve.may_turn
     if math.isfinite(limit):
         bad_extension = f"no finite force gives an extension of size {limit:g} or more"
     bad_force = f"this module serves forces of size 0 to {max_force or math.inf:g}, and the extensions that they give"
@@ -105,6 +110,8 @@ def _program(form: ClosedForm, method: _Method, beyond: str, max_force: float | 
         "ends": ends if max_force else {},
         "top_force": repr(max_force or method.furthest),
         "greatest_extension": repr(math.nextafter(limit, 0)),
+        "may_turn": curve.may_turn,
+        "endless": curve.endless and not max_force,
         "bad_force": bad_force,
         "bad_extension": bad_force if max_force else bad_extension,
     }
@@ -120,12 +127,13 @@ def _program(form: ClosedForm, method: _Method, beyond: str, max_force: float | 
 
 
 @lru_cache(maxsize=32)
-def _best_method(form: ClosedForm) -> tuple[_Method, Accuracy, bool]:
-    """The fastest method that is accurate, or else the most accurate; and whether the extension has a bound."""
+def _best_method(form: ClosedForm) -> tuple[_Method, Accuracy, Course]:
+    """The fastest method that is accurate, or else the most accurate; and what the extension does."""
     expected = reference(form)
+    curve = course(expected, form.names)
 
     def measured(method: _Method) -> tuple[_Method, Accuracy]:
-        return method, measure(printed(_program(form, method, "nan", title=""), "numpy"), form.names, expected)
+        return method, measure(printed(_program(form, method, curve, "nan", title=""), "numpy"), form.names, expected)
 
     tried = []
     with_erfc = form.log_z.replace(sp.erf, lambda z: 1 - sp.erfc(z)).xreplace(dict.fromkeys(form.parameters, kappa))
@@ -138,7 +146,7 @@ def _best_method(form: ClosedForm) -> tuple[_Method, Accuracy, bool]:
         except ValueError:
             if not tried:
                 raise
-    return *min(tried, key=lambda method: method[1].error), is_bounded(expected)
+    return *min(tried, key=lambda method: method[1].error), curve
 
 
 @working("generating")
@@ -163,11 +171,11 @@ def closed_form_module(
     max_force = None if max_force is None else checks.positive(max_force, "max_force")
     with time_limit(_MOST_SECONDS, "making an evaluator for this ln Z"):
         form = closed_form(log_z)
-        method, accuracy, bounded = _best_method(form)
+        method, accuracy, curve = _best_method(form)
     caution = f"The accuracy of this evaluator is poor: the relative error passes {POOR:g} in {accuracy.poor}."
     if accuracy.poor:
-        warnings.warn(caution, AccuracyWarning, stacklevel=2)
-    max_force = max_force or (_EXTENDED_FROM if bounded and beyond == "extend" else None)
+        warn(caution)
+    max_force = max_force or (_EXTENDED_FROM if curve.bounded and beyond == "extend" else None)
     bound = "A bound on the relative error found against mpmath, on a grid over the ranges in MEASURED."
     constants = [Constant("ACCURACY", accuracy.figure, bound), Constant("MEASURED", accuracy.ranges)]
     constants += [Constant("MAX_FORCE", max_force)] * bool(max_force)
@@ -175,6 +183,7 @@ def closed_form_module(
     program = _program(
         form,
         method,
+        curve,
         beyond,
         max_force,
         title=title,

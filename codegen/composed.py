@@ -5,6 +5,7 @@ zero force is carried too, so the free energy keeps its digits. Parts change for
 so hold for any parameters.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -15,8 +16,8 @@ from polystretch.derive.legendre import gamma, transform
 from polystretch.derive.symbols import eta
 
 from .intake import HYPERBOLIC, SMOOTH
-from .panels import JOIN, Panel, far_panels, near_panels
-from .regular import Bessel, regular, split_by_parameters
+from .panels import JOIN, Panel, far_panels, growth_rate, near_panels
+from .regular import Bessel, has_cancelling_erfs, regular, split_by_parameters
 from .series import Assignments
 
 Triple = tuple[sp.Expr, ...]  # a value and its two derivatives
@@ -25,6 +26,9 @@ _FLAT = (_ZERO, _ZERO, _ZERO, _ZERO)
 _SINGULAR = (
     "ln Z is 0/0 at zero force in a way that cannot be taken apart; write it with factors that are "
     "finite there, such as sinh(x)/x, x*coth(x) and besseli(n, x)/x**n"
+)
+_IMAGINARY = (
+    "ln Z can hold erfi only in a term whose parameters are a mere factor, and which tends to a power of the force"
 )
 
 
@@ -170,12 +174,22 @@ class _Composer:
             far = tuple(scaled.diff(eta, n) for n in range(3))
         return self.fitted(function, rate, grows=True, far=far)
 
+    def fit_whole(self, function: sp.Expr) -> None:
+        """Make one part of a function of the force alone, or of what it is the logarithm of."""
+        if isinstance(function, sp.log):
+            rate = growth_rate(inside := function.args[0])
+            self.parts[inside] = self.fitted(inside.subs(eta, eta / rate), rate, grows=True)
+        else:
+            self.parts[function] = self.fitted(function, _ONE)
+
     def part(self, node: sp.Expr) -> Part:
         if node not in self.parts:
             self.parts[node] = self._part(node)
         return self.parts[node]
 
     def _part(self, node: sp.Expr) -> Part:
+        if isinstance(node, sp.erfi) or (node.has(sp.erfi) and not node.has(eta)):
+            raise ValueError(_IMAGINARY)
         if not node.has(eta):
             if node.has(sp.besseli):
                 raise ValueError("the argument of besseli must be eta times a constant")
@@ -208,9 +222,9 @@ class _Composer:
             return self.smooth(node.func, self.part(node.args[0]))
         raise ValueError(f"ln Z cannot hold {type(node).__name__} of the force")
 
-    def taut(self, term: sp.Expr) -> Triple:
+    def taut(self, term: sp.Expr, whole: Part | None = None) -> Triple:
         """A term's slope in two parts, the first of which is what a taut chain tends to, and its Legendre transform."""
-        whole = self.part(term)
+        whole = whole or self.part(term)
         slope = self.plain(whole)[1]
         weight, logarithm = term.as_independent(eta, as_Add=False)
         if not isinstance(logarithm, sp.log):
@@ -236,14 +250,22 @@ def compose(log_z: sp.Expr) -> dict[str, Assignments]:
     "response" ends with the extension's excess over `gamma`, and the compliance.
     """
     composer = _Composer()
+    terms, pieces = [], []
+    for whole in sp.Add.make_args(log_z):
+        weight, function = whole.as_independent(eta, as_Add=False)
+        if function.free_symbols == {eta} and has_cancelling_erfs(function):
+            with suppress(ArithmeticError):
+                composer.fit_whole(function)
+                terms.append(composer.multiply(composer.part(weight), composer.part(function)))
+                pieces.append(composer.taut(whole, terms[-1]))
+                log_z -= whole
     groups, remainder = split_by_parameters(log_z)
-    terms = []
     for weight, rate, function in groups:
         try:
-            terms.append(composer.multiply(composer.part(weight), composer.fitted(function, rate)))
+            terms.append(term := composer.multiply(composer.part(weight), composer.fitted(function, rate)))
+            pieces.append((_ZERO, slope := composer.plain(term)[1], transform(term.rise, slope)))
         except ArithmeticError:
             remainder += weight * function.subs(eta, rate * eta)
-    pieces = [(_ZERO, slope := composer.plain(term)[1], transform(term.rise, slope)) for term in terms]
     try:
         others = [term for term in sp.Add.make_args(regular(remainder)) if term.has(eta)]
         terms += map(composer.part, others)

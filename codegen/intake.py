@@ -14,7 +14,7 @@ HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch)
 SMOOTH = (sp.erf, sp.erfc, sp.sin, sp.cos, sp.atan, sp.asinh)
 MOST_OPERATIONS = 2000
 MOST_ORDER = 10  # of a Bessel function
-_ALLOWED = (sp.exp, sp.log, sp.besseli, *HYPERBOLIC, *SMOOTH)
+_ALLOWED = (sp.exp, sp.log, sp.besseli, sp.erfi, *HYPERBOLIC, *SMOOTH)
 _IN_TEXT = {function.__name__: function for function in _ALLOWED} | {
     "I0": lambda x: sp.besseli(0, x),
     "I1": lambda x: sp.besseli(1, x),

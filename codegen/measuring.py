@@ -11,6 +11,7 @@ from typing import Any
 import mpmath as mp
 import numpy as np
 import sympy as sp
+from sympy.utilities.lambdify import implemented_function
 
 from polystretch.derive.symbols import eta
 
@@ -25,8 +26,31 @@ _NEGLIGIBLE = 1e-30  # smaller values are judged by their absolute error: differ
 _FORCES = (1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.13, 0.29, 0.43, 0.61, 0.97, 1.31, 2.1, 3.7, 7.3, 13, 29, 97, 1e3, 3e4, 1e6)
 _STIFFNESSES = (31.0, 1.0, 1e3, 1e5, 1e8)
 _OTHERS = (0.7, 1.9, -0.4, 0.0, 1e-3, 23.0, -3.1)
+_TAIL = implemented_function("tail", mp.erfc)  # SymPy would turn some erfc(z) into 2 − erfc(−z)
 
 Point = tuple[float, ...]  # the force, then the parameters
+
+
+def _in_tails(total: sp.Expr) -> sp.Expr:
+    """A difference of erfs as one of erfcs. At large forces no precision could tell the erfs apart."""
+    rates = {node: node.args[0].diff(eta) for node in total.atoms(sp.erf)}
+    signs = {node: sp.sign(rate) for node, rate in rates.items() if rate.is_number and rate != 0}
+    tails = total.xreplace({node: sign * (1 - _TAIL(sign * node.args[0])) for node, sign in signs.items()})
+    return sp.Add(*(part for term in sp.Add.make_args(tails) for part in _distributed(term)))
+
+
+def _distributed(term: sp.Expr) -> list[sp.Expr]:
+    weight, tail = term.as_independent(_TAIL, as_Add=False)
+    return [weight * part for part in sp.Add.make_args(tail)]
+
+
+def in_mpmath(arguments: tuple[sp.Symbol, ...], expression: sp.Expr) -> Callable[..., Any]:
+    """A function that is good to the working precision at every force of the grid."""
+    if not expression.has(sp.erf, sp.erfi):
+        return sp.lambdify(arguments, expression, "mpmath", cse=True)
+    expression = expression.replace(lambda node: node.is_Add and node.has(sp.erf), _in_tails)
+    # Each order of a series in error functions cancels four more powers of the force.
+    return mp.extradps(DIGITS)(sp.lambdify(arguments, expression, "mpmath", cse=True))
 
 
 def derivatives(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any, Any]:
@@ -88,7 +112,7 @@ def reference(form: ClosedForm) -> dict[Point, list[float]]:
             bare = inside.replace(sp.log, lambda _: sp.Dummy())
             if any(part.has(eta) for part in bare.atoms(*growing)):
                 raise ValueError("ln Z holds an exponential of the force inside another function than a logarithm")
-    log_z = sp.lambdify((*form.parameters, eta), form.log_z, "mpmath", cse=True)
+    log_z = in_mpmath((*form.parameters, eta), form.log_z)
     values: dict[Point, list[float]] = {}
     with mp.workdps(DIGITS):
         for setting in _settings(form.names):
@@ -101,11 +125,32 @@ def reference(form: ClosedForm) -> dict[Point, list[float]]:
     return values
 
 
-def is_bounded(expected: dict[Point, list[float]]) -> bool:
-    """Whether the extension has all but stopped growing at the greatest forces, whatever the parameters."""
-    far, further = _FORCES[-2:]
-    pairs = [(values, expected.get((far, *point[1:]))) for point, values in expected.items() if point[0] == further]
-    return all(abs(last[1]) <= 1.01 * abs(before[1]) for last, before in pairs if before)
+@dataclass(frozen=True)
+class Course:
+    """What the extension does, whatever the parameters.
+
+    At the greatest forces, it has all but stopped growing if `bounded`, and is still growing if `endless`.
+    """
+
+    bounded: bool = False
+    endless: bool = False
+    may_turn: bool = False
+
+
+def course(expected: dict[Point, list[float]], names: tuple[str, ...]) -> Course:
+    """From the points of `reference`."""
+    missing = [math.nan] * len(QUANTITIES)
+    settings = {point[1:] for point in expected}
+    curves = np.array([[expected.get((force, *each), missing) for force in _FORCES] for each in settings])
+    extension, compliance = curves[..., 1], curves[..., 2]
+    before, last = extension[:, -2:].T
+    rises = (compliance > -_NEGLIGIBLE).all() and (np.diff(extension) >= 0).all()
+    return Course(
+        bounded=not (np.abs(last) > 1.01 * np.abs(before)).any(),
+        endless=bool(((last > 1.001 * before) & (before > 0)).all()),
+        # The grid spans the stiffnesses that chains have, but is a mere sample of any other parameter.
+        may_turn=not (rises and set(names) <= {"kappa"}),
+    )
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import sympy as sp
 
 from polystretch.derive.symbols import eta
 
-from .measuring import DIGITS, at_zero, derivatives
+from .measuring import DIGITS, at_zero, derivatives, in_mpmath
 
 JOIN = 2  # the variable is x² below this, and 1/x above it
 _NODES = 24
@@ -58,7 +58,7 @@ def _panels(sample: Callable[[Any], list[Any]], low: float, high: float, halving
 @lru_cache(maxsize=64)
 def near_panels(expression: sp.Expr) -> tuple[float, list[Panel]]:
     """f(0), and panels in x² for [f − f(0)]/x², f′/x and f″. `eta` stands for x, and f is even."""
-    function = sp.lambdify(eta, expression, "mpmath", cse=True)
+    function = in_mpmath((eta,), expression)
     zero = at_zero(function)
     if zero is None or mp.im(zero):
         raise ArithmeticError("the function is not finite at zero")
@@ -74,7 +74,7 @@ def near_panels(expression: sp.Expr) -> tuple[float, list[Panel]]:
 @lru_cache(maxsize=64)
 def far_panels(expression: sp.Expr) -> tuple[list[sp.Expr], list[Panel]]:
     """The powers of x that f, f′ and f″ tend to, and panels in 1/x for each over its power."""
-    function = sp.lambdify(eta, expression, "mpmath", cse=True)
+    function = in_mpmath((eta,), expression)
 
     def sample(inverse: Any) -> list[Any]:
         values = derivatives(function, 1 / inverse)
@@ -87,3 +87,15 @@ def far_panels(expression: sp.Expr) -> tuple[list[sp.Expr], list[Panel]]:
             raise ArithmeticError("the function does not tend to a power")
         powers = [sp.Rational(round(12 * slope), 12) for slope in slopes]
         return powers, _panels(sample, 0.0, 1 / JOIN)
+
+
+def growth_rate(expression: sp.Expr) -> sp.Expr:
+    """The fraction a, for a function that grows as exp(aη) times a power."""
+    function = in_mpmath((eta,), sp.log(expression))
+    with mp.workdps(DIGITS):
+        # Over two doublings, the power's share of the logarithm rises equally, and drops out.
+        first, second, third = (mp.re(function(mp.mpf(n * 10**6))) for n in (1, 2, 4))
+        rate = float((third - 2 * second + first) / 10**6)
+    if not 1e-6 < rate < 1e3:
+        raise ArithmeticError("the function does not grow exponentially")
+    return sp.Rational(rate).limit_denominator(10**4)

@@ -1,5 +1,7 @@
 """Rewriting a ln Z in factors that are finite at zero force, so that its powers of η cancel on paper."""
 
+from itertools import combinations
+
 import sympy as sp
 
 from polystretch.derive.symbols import eta
@@ -82,6 +84,12 @@ def regular(log_z: sp.Expr) -> sp.Expr:
     marker = sp.Dummy()
     marked = total.xreplace({sp.log(eta): marker})
     return marked.subs(marker, 0) if sp.expand(marked.diff(marker)) == 0 else total
+
+
+def has_cancelling_erfs(expression: sp.Expr) -> bool:
+    """Whether it holds erfi, or erfs whose arguments differ by a number, as a Gaussian in a link's cosine gives."""
+    arguments = [node.args[0] for node in expression.atoms(sp.erf) if node.has(eta)]
+    return expression.has(sp.erfi) or any((a - b).is_number for a, b in combinations(arguments, 2))
 
 
 def split_by_parameters(log_z: sp.Expr) -> tuple[list[tuple[sp.Expr, sp.Expr, sp.Expr]], sp.Expr]:

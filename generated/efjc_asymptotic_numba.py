@@ -470,7 +470,8 @@ def _tangent_under(eta: float, known: tuple[float, ...]) -> float:
 def _force_of(gamma: float, known: tuple[float, ...]) -> float:
     highest = known[16]
     eta = _root(abs(gamma), known)
-    if eta > highest:
+    # This chain stretches without limit, so an infinite extension has an infinite force.
+    if eta > highest and abs(gamma) < np.inf:
         raise ValueError(_BAD_EXTENSION)
     return _force_under(eta, gamma)
 

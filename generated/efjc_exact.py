@@ -651,7 +651,8 @@ def _tangent_under(eta: Values, gamma: Values, known: Values) -> Values:
 def _force_of(gamma: Values, known: Values) -> Values:
     highest = known[16]
     eta = _root(np.abs(gamma), known)
-    if np.any(eta > highest):
+    # This chain stretches without limit, so an infinite extension has an infinite force.
+    if np.any((eta > highest) & (np.abs(gamma) < np.inf)):
         raise ValueError(_BAD_EXTENSION)
     return _force_under(eta, gamma, known)
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import sympy as sp
 from common import load
+from languages import MOSTLY_QUICK, SUFFIXES, imported, need_backend
 
-from polystretch import AccuracyWarning
+from polystretch import AccuracyWarning, derive
 from polystretch.codegen import closed_form_module
 from polystretch.codegen.patience import time_limit
 
@@ -152,3 +153,51 @@ def test_work_past_the_time_limit_is_refused():
 def test_a_weight_that_underflows_still_counts_under_a_large_force(tmp_path):
     (tmp_path / "m.py").write_text(closed_form_module("log(sinh(eta)/eta + exp(-d)*sinh(b*eta)/(b*eta))"), "utf-8")
     assert load(tmp_path / "m.py").extension(2000, 2, [740, 1500, -800]) == pytest.approx(2 - 1 / 2000, rel=1e-13)
+
+
+SOFTENING = sp.log(sp.sinh(eta) / eta) - eta**2 / (2 * kappa)  # at κ = 100, longest at η = 10, where γ = 0.8
+
+
+@pytest.mark.filterwarnings("ignore::polystretch.AccuracyWarning")  # the compliance passes through zero
+class TestACurveThatTurnsOver:
+    @pytest.mark.parametrize("backend", MOSTLY_QUICK)
+    def test_force_stays_on_the_branch_from_zero(self, backend, tmp_path):
+        need_backend(backend)
+        path = tmp_path / f"chain{SUFFIXES[backend]}"
+        path.write_text(closed_form_module(SOFTENING, backend, beyond="nan"), "utf-8")
+        module, forces = imported(path, backend), np.array([0, 1e-200, 0.03, 1.9, -7, 9.99])
+        assert np.array(module.force(module.extension(forces, 100.0), 100.0)) == pytest.approx(forces, rel=1e-10, abs=0)
+        assert np.isnan(module.force(np.array([0.801, 5, np.inf, np.nan]), 100.0)).all()
+        assert np.isnan(module.force(0.1, 1.0))  # it falls from the start
+
+    @pytest.mark.parametrize("max_force", [None, 50, 9.9])
+    def test_a_long_array_and_a_range_past_the_turn_do_so_too(self, max_force):
+        names, forces = {}, np.linspace(0, 9.9, 3000)
+        exec(closed_form_module(SOFTENING, max_force=max_force), names)
+        assert names["force"](names["extension"](forces, 100), 100) == pytest.approx(forces, rel=1e-10)
+        assert np.isnan(names["force"](0.5, np.nan))
+        with pytest.raises(ValueError, match="extension"):
+            names["force"](0.801, 100)
+
+    def test_so_does_one_with_no_parameters(self):
+        assert evaluator(SOFTENING.subs(kappa, 100)).force(0.5) == pytest.approx(1.897409, rel=1e-6)
+
+    @pytest.mark.parametrize("pole", [5, 4, 0.01, 4 + 1e-12])
+    def test_force_stays_below_a_pole(self, pole):
+        gamma = np.array([1e-6, 0.1, 3, 1e4, 1e9])
+        expected = gamma * pole**2 / (1 + np.hypot(1, gamma * pole))
+        assert evaluator("-log(1 - eta**2/a**2)").force(gamma, pole) == pytest.approx(expected, rel=1e-12)
+
+    def test_of_three_roots_the_first_is_found(self):
+        module, forces = evaluator(eta**2 / 2 - eta**4 / 40 + eta**6 / 3000), np.linspace(0.1, 1.9, 19)
+        assert module.force(module.extension(forces)) == pytest.approx(forces, rel=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("term", ["+ 2*c**2", "- 2*c**2"])
+def test_links_that_prefer_a_direction_have_an_evaluator(term):
+    log_z = derive.efjc_asymptotic(1, derive.Definitions("kappa*(stretch - 1)**2/2" + term))
+    module, log_z = evaluator(log_z), log_z.subs({derive.eta: eta, derive.kappa: kappa})
+    assert module.ACCURACY == 1e-12
+    assert_matches_mpmath(module, log_z, [1e-4, 0.7, 3, 25], kappa=400)
+    assert module.extension(1e5, 1e18) == pytest.approx(1 - 1e-5, rel=1e-8)

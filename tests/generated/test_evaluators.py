@@ -70,6 +70,12 @@ class TestInterface:
             assert np.isnan(function([np.nan, 0.1, 5], 10)).tolist() == [True, False, False]
             assert np.isnan(function([0.1, 5], np.nan)).all()
 
+    @pytest.mark.parametrize("copies", [1, 1000])
+    def test_an_infinite_extension_has_an_infinite_force(self, name, copies):
+        force = module(name).force
+        assert force([np.inf, 1, -np.inf] * copies, 25) == pytest.approx([np.inf, force(1, 25), -np.inf] * copies)
+        assert force(np.inf, 25) == np.inf
+
     @pytest.mark.parametrize("kappa", [0, -1, np.inf, 1e30, [1, -1]])
     def test_bad_stiffness_is_refused(self, name, kappa):
         with pytest.raises(ValueError, match="kappa must be positive"):
