@@ -127,9 +127,10 @@ def reference(form: ClosedForm) -> dict[Point, list[float]]:
 
 @dataclass(frozen=True)
 class Course:
-    """What the extension does, whatever the parameters.
+    """What the extension does.
 
-    At the greatest forces, it has all but stopped growing if `bounded`, and is still growing if `endless`.
+    At the greatest forces it is `bounded` if it has all but stopped growing, whatever the parameters, and `endless`
+    if it still grows for some, and falls for none.
     """
 
     bounded: bool = False
@@ -145,9 +146,13 @@ def course(expected: dict[Point, list[float]], names: tuple[str, ...]) -> Course
     extension, compliance = curves[..., 1], curves[..., 2]
     before, last = extension[:, -2:].T
     rises = (compliance > -_NEGLIGIBLE).all() and (np.diff(extension) >= 0).all()
+    bounded = not (np.abs(last) > 1.01 * np.abs(before)).any()
+    growing = (last > 1.001 * before) & (before > 0)
+    # A curve that grows at one stiffness and levels off at another is on the point of turning over.
+    rises = rises and (bounded or growing.all())
     return Course(
-        bounded=not (np.abs(last) > 1.01 * np.abs(before)).any(),
-        endless=bool(((last > 1.001 * before) & (before > 0)).all()),
+        bounded=bounded,
+        endless=bool(not bounded and (last >= before).all() and growing.any()),
         # The grid spans the stiffnesses that chains have, but is a mere sample of any other parameter.
         may_turn=not (rises and set(names) <= {"kappa"}),
     )

@@ -105,7 +105,7 @@ def _deepest(shape: sp.Expr, least: float, greatest: float | None) -> mp.mpf:
     # The link's own search finds wells that are too narrow for any grid.
     narrow = sorted((at for at in located if grid[1] < at < grid[-2]), key=lambda at: mp.re(level(mp.mpf(at))))
     brackets += [(np.searchsorted(grid, at), at * (1 - 1e-10), at * (1 + 1e-10)) for at in narrow[:_MOST_WELLS]]
-    wells: list[tuple[mp.mpf, mp.mpf, int]] = []
+    wells: list[tuple[mp.mpf, mp.mpf, np.intp]] = []
     with mp.workdps(2 * DIGITS):
         for n, *ends in brackets:
             low, high = map(mp.mpf, ends)

@@ -201,3 +201,10 @@ def test_links_that_prefer_a_direction_have_an_evaluator(term):
     assert module.ACCURACY == 1e-12
     assert_matches_mpmath(module, log_z, [1e-4, 0.7, 3, 25], kappa=400)
     assert module.extension(1e5, 1e18) == pytest.approx(1 - 1e-5, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_the_second_order_series_is_endless_if_stiff_and_turns_over_if_soft():
+    module = evaluator(derive.efjc_asymptotic(2))
+    assert module.force([module.extension(3, 25), np.inf], 25) == pytest.approx([3, np.inf], rel=1e-12)
+    assert module.force(module.extension(0.1, 0.9), 0.9) == pytest.approx(0.1, rel=1e-12)

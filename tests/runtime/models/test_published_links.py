@@ -258,13 +258,14 @@ def test_the_flags_take_min_stretch():
         ("40*(stretch - log(stretch))", 19.524361),
     ],
 )
-def test_a_link_whose_force_levels_off_reaches_any_extension(energy, expected):
+def test_a_link_whose_force_levels_off_has_an_inverse(energy, expected):
     chain, extensions = ps.Chain(FJC, ps.CustomLink(energy)), [2, 0.01, -5, 40]
     forces = chain.force(extensions)
     assert forces[0] == pytest.approx(expected, rel=1e-7)
     assert chain.extension(forces) == pytest.approx(extensions, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_table_of_forces_stops_short_of_the_level():
     chain = ps.Chain(FJC, ps.CustomLink("40*log(cosh(2*(stretch - 1)))"))
     extensions = np.linspace(0.1, 40, 50)
