@@ -145,11 +145,11 @@ def course(expected: dict[Point, list[float]], names: tuple[str, ...]) -> Course
     curves = np.array([[expected.get((force, *each), missing) for force in _FORCES] for each in settings])
     extension, compliance = curves[..., 1], curves[..., 2]
     before, last = extension[:, -2:].T
-    rises = (compliance > -_NEGLIGIBLE).all() and (np.diff(extension) >= 0).all()
+    rises = bool((compliance > -_NEGLIGIBLE).all() and (np.diff(extension) >= 0).all())
     bounded = not (np.abs(last) > 1.01 * np.abs(before)).any()
     growing = (last > 1.001 * before) & (before > 0)
     # A curve that grows at one stiffness and levels off at another is on the point of turning over.
-    rises = rises and (bounded or growing.all())
+    rises = rises and (bounded or bool(growing.all()))
     return Course(
         bounded=bounded,
         endless=bool(not bounded and (last >= before).all() and growing.any()),

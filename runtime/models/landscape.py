@@ -162,7 +162,8 @@ def _strongest(grid: Array, force: Array, peaks: Array, heights: Array) -> tuple
     last = far[-1]
     # A periodic force may happen to end higher than it was, but neither rises steadily nor passes its earlier peaks.
     rising = last >= 1.001 * far[0] and ((np.diff(far) >= 0).all() or last >= 1.001 * near.max(initial=0))
-    if last == math.inf or (rising and last > max(0, 1e-12 * force.max())):
+    overflows = last > 1e100  # a derivative's exponentials are capped, so such a force seems to level off
+    if overflows or (rising and last > max(0, 1e-12 * force.max())):
         return math.inf, math.inf
     if peaks.size and heights.max() > max(last, 0) * (1 + 1e-9):
         best = np.argmax(heights >= heights.max() * (1 - 1e-12))

@@ -280,3 +280,7 @@ def test_a_link_rests_on_a_flat_floor_as_near_to_1_as_it_can(centre, rest):
 def test_the_greatest_force_may_be_at_the_bottom_of_a_pointed_well():
     assert ps.CustomLink("30*sqrt(abs(stretch - 1))", 3).max_force == math.inf
     assert ps.CustomLink("20*abs(stretch - 1) - (stretch - 1)**2", 3).max_force == pytest.approx(20, rel=1e-13)
+
+
+def test_a_force_that_grows_exponentially_has_no_greatest():
+    assert ps.CustomLink("exp(10*(stretch - 1)) - 10*stretch").max_force == math.inf
