@@ -26,6 +26,7 @@ _STRAY, _STRAYS_WEIGHT = 0.3, 2.0
 # of the two ratios must pass the third figure. The published curves that the tests fit stay below half of that.
 _LEAST_SYSTEMATIC, _LEAST_CONTRAST, _CLEAR_MISFIT = 0.005, 1.5, 0.06
 _WALL_EVIDENCE = 10.0  # the gain in χ² over a wall that shows a chain; a wall gives it once in some hundreds
+_EXACT = 1e-6  # of the range: less scatter is the rounding of a computed curve, which tells no shapes apart
 _SURE_RISE = 50.0  # the gain in χ² over a constant that shows more than noise
 # A sphere and a cone indent a soft sample with these powers of the depth. They can pass for a noisy chain, and so can
 # a wall on a sloping baseline, so these must beat the chain: by that evidence, and by this share of its sum of squares.
@@ -109,7 +110,7 @@ def _of_contact(x: Array, f: Array, residuals: Array, unknowns: int) -> Iterator
     x, f, cost = x[order], f[order], float(residuals[order] @ residuals[order])
     if x.size < 20 or not np.ptp(x):
         return
-    variance, wall = cost / (x.size - 4), _contact_cost(x, f, 1)
+    variance, wall = max(cost / (x.size - 4), (_EXACT * np.ptp(f)) ** 2), _contact_cost(x, f, 1)
     other = "choose another curve, or its pulling part with --sweep and --min-extension"
     if wall < min(cost + _WALL_EVIDENCE * variance, x.size * np.var(f) - _SURE_RISE * variance):
         line = np.polyfit(x - x.mean(), f, 1, full=True)[1].sum()
