@@ -85,7 +85,9 @@ def _table(link: Extensible, reach: float) -> chebyshev.Piecewise:
 
 def link_table(link: Extensible, force: float) -> chebyshev.Piecewise:
     """The table that covers this force."""
-    reach = 4.0 ** math.ceil(math.log(max(force, 4), 4) - 1e-12)
+    # A plain well's table to 16 costs what its table to 4 does, and most curves need both.
+    least = 4 if link.panel_edges.size else 16
+    reach = 4.0 ** math.ceil(math.log(max(force, least), 4) - 1e-12)
     if link.max_force <= _ONE_TABLE and link.stretch_limit < math.inf:
         reach = _ONE_TABLE
     if link.stretch_limit == math.inf and reach > link.max_force / 2:

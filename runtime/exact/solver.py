@@ -37,6 +37,16 @@ def _solve_group(
     return doubling.solve(weights, rows, bend, n_links, target, check)
 
 
+def _small_force(joint: Joint) -> int:
+    """Up to here a grid costs less to use for every force than to build again for the lesser ones."""
+    if isinstance(joint, FreelyJointed):
+        return 64
+    if joint.has_torsion:
+        return 2
+    # A fixed angle needs no quadrature over the bend. An obtuse one soon has ends that are marched a force at a time.
+    return 8 if joint.fixed_angle is not None and joint.fixed_angle <= math.pi / 2 else 4
+
+
 def log_partition(
     joint: Joint, n_links: float, weights: Weights, target: Array, check: bool = True
 ) -> tuple[Array, Array]:
@@ -44,8 +54,8 @@ def log_partition(
 
     Without `check`, one resolution is used and the error is not known.
     """
-    # Forces within a factor of two share their grids. So do all the small ones, where the grids are cheap.
-    small = 64 if isinstance(joint, FreelyJointed) else 2 if joint.has_torsion else 4
+    # Forces within a factor of two share their grids, and so do all the small ones.
+    small = _small_force(joint)
     octave = np.ceil(np.log2(np.maximum(weights.force, small)))
     values, errors = np.empty(0), np.full(octave.size, np.nan)
     name, done = f"loads from {weights.force.min():.3g} to {weights.force.max():.3g}", 0

@@ -59,8 +59,9 @@ def centred_exp(exponent: Array) -> tuple[Array, Array]:
     Taking out the whole series, not only its value, turns raw moments into nearly central ones, so that
     cumulants do not cancel.
     """
-    peak = np.take_along_axis(exponent, exponent[:1, :1].argmax(axis=-1)[..., None], axis=-1)
-    return exp(exponent - peak), peak[..., 0]
+    rows = exponent.reshape(*exponent.shape[:2], -1, exponent.shape[-1])
+    peak = rows[:, :, np.arange(rows.shape[2]), rows[0, 0].argmax(axis=-1)].reshape(exponent.shape[:-1])
+    return exp(exponent - peak[..., None]), peak
 
 
 def log_sum(exponent: Array, weights: Array) -> Array:

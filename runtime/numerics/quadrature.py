@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.lapack import dsterf
 from scipy.special import legendre_p
 
 from ..arrays import Array
@@ -17,7 +18,7 @@ _MOST_PANELS = 4000
 def gauss(count: int) -> tuple[Array, Array]:
     """Gauss–Legendre nodes on [−1, 1], with weights that sum to 1."""
     order = np.arange(count)
-    nodes = eigh_tridiagonal(0.0 * order, order[1:] / np.sqrt(4.0 * order[1:] ** 2 - 1), eigvals_only=True)
+    nodes = dsterf(0.0 * order, order[1:] / np.sqrt(4.0 * order[1:] ** 2 - 1))[0] if count > 1 else np.zeros(1)
     value, slope = legendre_p(count, nodes, diff_n=1)
     nodes -= value / slope
     nodes = (nodes - nodes[::-1]) / 2

@@ -67,7 +67,7 @@ class BondGrid:
         """Chebyshev's polynomials take log n passes over the points, and `_to_legendre` converts their sums."""
         low, high = self.window
         x = (2 * cosines - low - high) / (high - low)
-        return np.moveaxis(chebyshev.polynomials(x.ravel(), self.size).reshape(-1, *x.shape), 0, -1)
+        return chebyshev.polynomials(x.ravel(), self.size).T.reshape(*x.shape, -1)
 
     @property
     def norms(self) -> Array:
