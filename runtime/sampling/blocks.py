@@ -18,6 +18,7 @@ Draw = Callable[[int, int], Sums]
 # Links drawn in one task: enough to hide its overhead, which is milliseconds for a remote one, and few enough
 # that Ctrl-C is prompt. Tasks start smaller, in case few blocks are needed.
 _LINKS_PER_TASK = {"thread": 2**23, "remote": 2**25}
+_SECONDS_BETWEEN_PROBES = 5.0
 
 
 def _draw_blocks(draw: Draw, start: int, stop: int, size: int) -> list[Sums]:
@@ -34,6 +35,17 @@ def _drop_outcome(future: Future[Any]) -> None:
     if isinstance(future, Future):
         for name in ("set_result", "set_exception"):
             setattr(future, name, partial(_unless_cancelled, getattr(future, name)))
+
+
+def _remote_result(future: Future[Any], executor: Executor) -> Any:
+    """Dask never settles a task whose scheduler dies as its result is fetched. Its executor then refuses new ones."""
+    while isinstance(future, Future):
+        with suppress(TimeoutError):
+            future.exception(_SECONDS_BETWEEN_PROBES)
+            break
+        _drop_outcome(probe := executor.submit(int))
+        probe.cancel()
+    return future.result()
 
 
 def thread_count(threads: int | None) -> int:
@@ -69,7 +81,7 @@ def run_blocks(
     try:
         waiting.extend(islice(tasks, 4 * threads))
         while waiting:
-            blocks = waiting[0].result()
+            blocks = waiting[0].result() if executor is None else _remote_result(waiting[0], executor)
             waiting.popleft()
             waiting.extend(islice(tasks, 1))
             yield from blocks

@@ -70,6 +70,23 @@ def test_an_executor_may_deliver_a_task_that_the_target_made_needless():
     assert {future.cancelled() for future in executor.futures[1:]} == {True}
 
 
+def test_a_task_that_a_closed_executor_lost_is_not_awaited_for_ever(monkeypatch):
+    class Closing:
+        """It takes the first tasks and a few probes, and settles none."""
+
+        taken = 0
+
+        def submit(self, *_):
+            self.taken += 1
+            if self.taken > 7:
+                raise RuntimeError("closed")
+            return Future()
+
+    monkeypatch.setattr("polystretch.sampling.blocks._SECONDS_BETWEEN_PROBES", 0.01)
+    with pytest.raises(RuntimeError, match="closed"):
+        CHAIN.monte_carlo(2, 10**8, threads=1, executor=Closing())
+
+
 SCHEDULER = """
 import sys, distributed
 cluster = distributed.LocalCluster(1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
