@@ -15,6 +15,7 @@ def test_committed_modules_are_what_the_generator_writes():
     assert generated_sources() == committed
 
 
+@pytest.mark.slow
 def test_changing_a_definition_changes_the_generated_code(tmp_path):
     changed = generated_sources(derive.Definitions(link_energy=kappa * (stretch - 1) ** 2))
     for name in ("efjc_exact.py", "efjc_asymptotic.py"):
