@@ -110,6 +110,7 @@ def test_one_extension_past_the_end_of_a_long_array_is_refused(module):
         module.force(np.append(np.linspace(0, 0.99, 5000), [1.0, 0.5]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 3000])
 def test_a_solved_chains_energy_is_the_integral_of_its_force(count):
     from scipy.integrate import quad

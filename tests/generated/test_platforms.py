@@ -35,6 +35,7 @@ def python(script, folder, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_evaluators_run_and_sampling_says_why_not_with_the_compiler_off(tmp_path):
     for name, backend in (("mine", "numpy"), ("mine_numba", "numba")):
         ps.generate(ps.FreelyJointed(), tmp_path / f"{name}.py", max_force=5, backend=backend)

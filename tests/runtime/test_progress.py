@@ -15,6 +15,7 @@ chain.link_statistics(np.linspace(1, 30, 10**5))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "name"),
     [(["-c", ENDLESS], b"link statistics"), (["-m", "polystretch", "sample", "--samples", "1e13"], b"sampling")],

@@ -126,6 +126,7 @@ def planar_rate(joint, eta):
     return math.log(best / np.linalg.eigvals(joint.weights).real.max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("eta", "tolerance"), [(1e-4, 1e-4), (0.3, 1e-3), (1, 1e-8)])
 def test_an_endless_chain_of_trans_and_cis_turns_its_plane_to_the_force(eta, tolerance):
     joint = ps.RotationalIsomeric(CARBON, [0, math.pi], [[1, 0.5], [1, 0.5]])

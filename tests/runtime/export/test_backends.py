@@ -63,6 +63,7 @@ def test_every_backend_serves_every_joint(joint, backend, tmp_path):
     assert_agrees(generated(chain, tmp_path, backend), chain, 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chain", "backend"),
     [

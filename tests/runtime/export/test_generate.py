@@ -23,6 +23,7 @@ print(json.dumps([[getattr(my_chain, q)(eta, k).tolist() for q in sys.argv[2:]] 
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("joint", "n_links", "order", "backend", "link_at"),
     [

@@ -75,6 +75,7 @@ def test_each_model_gets_its_parameters_back_with_error_bars_that_cover(model, r
     assert result.contour_length.stderr < 5 and result.rms_residual == pytest.approx(top / 300, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "joint", "link", "options", "expected"),
     [

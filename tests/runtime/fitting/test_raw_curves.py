@@ -20,6 +20,7 @@ def test_good_curves_are_adequate_and_their_error_bars_cover(kind, count):
     assert np.sqrt(np.mean(found**2)) == pytest.approx(1, abs=2.5 / np.sqrt(2 * count))
 
 
+@pytest.mark.slow
 def test_error_bars_widen_for_noise_in_the_extension_of_a_force_fit():
     x, rng = np.linspace(5, 103, 600), np.random.default_rng(0)
     found = [scores(ps.fit(x + rng.normal(0, 0.1, 600), chain().force(x) + rng.normal(0, 2, 600))) for _ in range(25)]

@@ -46,6 +46,7 @@ def test_the_sketch_is_close_to_the_exact_chain(joint, link, joint_varies):
     assert gamma[::20] == pytest.approx(chain.extension(eta[::20]), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "truth"),
     [

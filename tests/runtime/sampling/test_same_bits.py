@@ -32,6 +32,7 @@ def test_thread_count_changes_nothing(options):
     assert one == two == five != bits(CHAIN.monte_carlo([0.5, 1], seed=4, **options))
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_bits():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert bits(CHAIN.monte_carlo([3], 10**6, executor=pool)) == bits(CHAIN.monte_carlo([3], 10**6))
