@@ -12,7 +12,8 @@ from .numbers import looks_numeric
 
 _MOST_PREAMBLE = 5000
 # A title such as "Force (nN) vs extension (um)" or "400 nm/s, k = 0.02 N/m" can split into parts that each have a unit.
-_TITLE = re.compile(r"\b(?:vs|versus)\b|(?:^|\s)\d[\d.]*\s+[^\W\d]|=\s*\d")
+_TITLE = re.compile(r"\b(?:vs|versus)\b")
+_PROSE = re.compile(r"^(?:\s*\w+\b){4,}$|=\s*\d|^[^(\[]*\s\d[\d.]*\s+[^(\[]+$")
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
     fallback: tuple[int, list[Heading]] = (-1, [])
     for position in range(len(rows) - 1, max(len(rows) - 5, -1), -1):
         n, row = rows[position]
-        if is_comment(above[n]) and any(_TITLE.search(re.sub(r"[(\[].*?[)\]]", "", cell)) for cell in row):
+        if is_comment(above[n]) and any(map(_TITLE.search, row)):
             continue
         bare = [cell.strip().strip("()[]") for cell in row]
         known = sum(bool(known_unit(cell, any_case=True)) for cell in bare)
@@ -84,7 +85,7 @@ def _headings(above: list[list[str]], cells: Cells, width: int) -> tuple[int, li
         headings = [read_heading(cell) for cell in row]
         if {"extension", "force"} <= {heading.measures or heading.named for heading in headings}:
             return n, headings
-        wordy = is_comment(above[n]) and any(re.fullmatch(r"(?:\s*\w+\b){4,}", cell) for cell in row)
+        wordy = is_comment(above[n]) and any(map(_PROSE.search, row))
         if sum(heading.states_unit for heading in headings) >= 2 and len(row) >= width and not wordy:
             return n, headings
         if not fallback[1] and not is_comment(above[n]) and len(row) >= width:

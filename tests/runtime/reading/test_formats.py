@@ -190,6 +190,7 @@ def test_a_number_in_a_name_is_no_factor(heading, tmp_path):
         "# units: nm nN\nExtension (um),Force",
         "# Force (nN) vs extension (um)",
         "# Column 2: force (nN)\n# Column 1: tip position (um)",
+        "# Bead 2 distance (um),Trap 1 force (nN)",
         "# XUnit=um\n# YUnit=nN",
         "# forces are given in nN\n# lengths in microns\nx,F",
     ],
