@@ -58,10 +58,14 @@ class Sweep:
         return np.arange(self.points.start, self.points.stop)[:: 1 if self.outward else -1]
 
 
+def _greatest_fall(values: Array) -> float:
+    return float(np.max(np.maximum.accumulate(values) - values))
+
+
 def is_monotonic(values: Array) -> bool:
     """Whether these never turn back by more than noise does."""
     trend = smoothed(values, 5) * (1 if values[-1] > values[0] else -1)
-    return bool(np.max(np.maximum.accumulate(trend) - trend) < max(6 * scatter(values), _LEAST_DROP * np.ptp(trend)))
+    return bool(_greatest_fall(trend) < max(6 * scatter(values), _LEAST_DROP * np.ptp(trend)))
 
 
 def _line_costs(x: Array, f: Array) -> Array:
@@ -217,7 +221,7 @@ def _sheer_falls(force: Array) -> Array:
 def _lasts(force: Array, start: int, stop: int) -> bool:
     """Whether the fall inside a window is more than a stray point or two, which noise with heavy tails has."""
     around = force[max(start - 2, 0) : stop + 2]
-    brief, lasting = (np.max(np.maximum.accumulate(f) - f) for f in (smoothed(around, 3), smoothed(around, 5)))
+    brief, lasting = (_greatest_fall(smoothed(around, width)) for width in (3, 5))
     return bool(lasting > _LASTING_SHARE * brief)
 
 

@@ -13,7 +13,7 @@ Work is counted, not timed, so that results can be reproduced. Its unit is that 
 """
 
 import math
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 import numpy as np
 
@@ -267,18 +267,24 @@ def _on_grids(
     return np.concatenate([each.value for each in found], axis=-1), np.array([each.error for each in found])
 
 
+def _by_best_method(
+    weights: Weights, rows: Indices, joint: RotationalIsomeric, n_links: float, target: float, check: bool
+) -> tuple[Array, Array]:
+    if n_links == math.inf or (few := enumeration.conformations(joint, int(n_links))) is None:
+        return _on_grids(weights, rows, joint, n_links, target, check)
+    links, log_weights = few
+    if log_weights.size > len(joint.torsions):  # more than a helix and its mirror image
+        with suppress(TooFine):
+            values, errors = _on_grids(weights, rows, joint, n_links, target, check)
+            if not (errors > target).any():
+                return values, errors
+    return enumeration.solve(weights, rows, links, log_weights, target, check)
+
+
 def solve(
     weights: Weights, rows: Indices, joint: RotationalIsomeric, n_links: float, target: float, check: bool
 ) -> tuple[Array, Array]:
     """ln Z / N of each row, and its estimated error. Without `check`, a rough value will do."""
-    few = enumeration.conformations(joint, int(n_links)) if n_links < math.inf else None
-    found = None
-    if not few or len(few[1]) > len(joint.torsions):  # more than a helix and its mirror image
-        with suppress(TooFine) if few else nullcontext():
-            found = _on_grids(weights, rows, joint, n_links, target, check)
-    if few and (found is None or (found[1] > target).any()):
-        found = enumeration.solve(weights, rows, *few, target, check)
-    assert found is not None
-    values, errors = found
+    values, errors = _by_best_method(weights, rows, joint, n_links, target, check)
     values[0, 0] -= log_z_at_rest(joint, n_links)
     return values, errors
