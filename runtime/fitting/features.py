@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
-from scipy.signal import savgol_filter
 
 from ..arrays import Array, Indices
 
@@ -262,6 +261,8 @@ def _located(extension: Array, force: Array, start: int, stop: int, width: int) 
 
 def peak_force(force: Array) -> float:
     """The top of a rising part, with its noise smoothed out as far as its points allow."""
+    from scipy.signal import savgol_filter  # slow to import, and only a fit needs it
+
     window = min(force.size // 8, _PEAK_POINTS) | 1
     return float(np.max(savgol_filter(force, window, 2) if window > 3 else force))
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from scipy.linalg import matmul_toeplitz, solve_toeplitz
-from scipy.signal import lfilter, lfiltic
 
 from ..arrays import Array
 from .features import Mask
@@ -55,6 +54,8 @@ def _order(sums: Array, size: int) -> int:
 
 def _extended(covariances: Array, size: int) -> Array | None:
     """An autoregression's covariance at every lag, from that at the first few. None if it would not die away."""
+    from scipy.signal import lfilter, lfiltic  # slow to import, and only a fit needs it
+
     order = covariances.size - 1
     denominator = np.append(1, -solve_toeplitz(covariances[:-1], covariances[1:]))
     if not np.abs(np.roots(denominator)).max() < 1 - 1 / (_LONGEST_MEMORY * size):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..arrays import Array, Indices
 from . import features
@@ -98,6 +97,8 @@ def _sweeps(data: Recording, measured: str) -> list[features.Sweep]:
     """Where a clamp sets the force, that shows the sweeps, and a bead's wandering would pass for many more."""
     x, f = data.extension, data.force
     if measured == "extension":
+        from scipy.stats import rankdata  # slow to import, and only a fit needs it
+
         ranks = rankdata(f if (x - x.mean()) @ f > 0 else -f)  # its steps are often geometric
         if 3 * features.scatter(ranks) / np.ptp(ranks) < features.scatter(x) / np.ptp(x):
             return features.sweeps(ranks, x)

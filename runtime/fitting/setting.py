@@ -7,7 +7,6 @@ setting smoothly, so the order of the recording shows most of that noise, and a 
 import dataclasses
 
 import numpy as np
-from scipy.signal import savgol_filter
 
 from ..arrays import Array, Indices
 from . import features, noise
@@ -49,6 +48,8 @@ def steadied(misfit: Misfit, best: Optimum, ramps: list[Indices]) -> Misfit | No
     The window widens for as long as the points come nearer to the curve. Settings that are uneven but exact fail that
     test at once, as do the steps of a force clamp.
     """
+    from scipy.signal import savgol_filter  # slow to import, and only a fit needs it
+
     values, setting = misfit.model.parameters(best.point), _setting(misfit)
     found, least = None, (1 - _LEAST_GAIN) * best.cost
     for window in _WINDOWS if best.point.size else ():
