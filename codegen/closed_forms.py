@@ -27,6 +27,7 @@ from .series import Assignments
 from .stable import SERIES_TERMS, StableForm, stabilise
 
 _MOST_SECONDS = 120
+_HALF_OF_OVERFLOW = 8e307  # so that a bracket of forces has a midpoint
 _EXTENDED_FROM = 1000.0  # by default. A rigid chain is then within a thousandth of its length
 
 
@@ -85,7 +86,7 @@ def _switched(closed: ClosedForm, form: StableForm) -> _Method:
     for lines in (context["series"], *large.values()):
         lines[:] = [line.replace("kappa", renamed) for line in lines]  # type: ignore[index, attr-defined]
     parameters = list(map(str, closed.parameters))
-    return _Method("switched", context, parameters, ["handover", *coefficients], 1e300, form.greatest_extension)
+    return _Method("switched", context, parameters, ["handover", *coefficients], _HALF_OF_OVERFLOW, form.greatest_extension)
 
 
 def _composed(closed: ClosedForm, programs: dict[str, Assignments]) -> _Method:

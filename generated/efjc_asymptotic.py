@@ -102,7 +102,7 @@ def _for_forces(least: Values, given_kappa: Values) -> Values:
     """The force below which the series is exact to rounding, and the coefficients of η², η⁴, … in ln Z."""
     kappa = _checked(given_kappa)
     if np.all(least >= _LATEST_HANDOVER):
-        return (kappa, 1e+300, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return (kappa, 8e+307, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     t0 = 1.0/kappa
     c1 = 5.0/6.0*t0 + 1.0/6.0
     c2 = -1.0/45.0*t0 - 1.0/180.0
@@ -122,7 +122,7 @@ def _for_forces(least: Values, given_kappa: Values) -> Values:
     reach1 = 0.17004490331430955*t1**0.041666666666666664*np.abs(c13)**(-0.041666666666666664)
     reach = np.where(reach0 < reach1, reach0, reach1)
     handover = np.where(reach < _LATEST_HANDOVER, reach, _LATEST_HANDOVER)
-    return (kappa, 1e+300, handover, c1, c2, c3, c4, c5, c6, c7, c8, c9, c10, c11, c12)
+    return (kappa, 8e+307, handover, c1, c2, c3, c4, c5, c6, c7, c8, c9, c10, c11, c12)
 
 
 def _small_extension(eta: Values, known: Values) -> Values:

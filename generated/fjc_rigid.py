@@ -91,7 +91,7 @@ def _repeat(turn: Callable[..., Values], state: Values, others: Values) -> Value
 def _for_forces(least: Values) -> Values:
     """The force below which the series is exact to rounding, and the coefficients of η², η⁴, … in ln Z."""
     if np.all(least >= _LATEST_HANDOVER):
-        return (1e+300, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return (8e+307, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     c1 = 1.0/6.0
     c2 = -1.0/180.0
     c3 = 1.0/2835.0
@@ -110,7 +110,7 @@ def _for_forces(least: Values) -> Values:
     reach1 = 0.17004490331430955*t0**0.041666666666666664*np.abs(c13)**(-0.041666666666666664)
     reach = np.where(reach0 < reach1, reach0, reach1)
     handover = np.where(reach < _LATEST_HANDOVER, reach, _LATEST_HANDOVER)
-    return (1e+300, handover, c1, c2, c3, c4, c5, c6, c7, c8, c9, c10, c11, c12)
+    return (8e+307, handover, c1, c2, c3, c4, c5, c6, c7, c8, c9, c10, c11, c12)
 
 
 def _small_extension(eta: Values, known: Values) -> Values:

@@ -76,6 +76,9 @@ class TestInterface:
         assert force([np.inf, 1, -np.inf] * copies, 25) == pytest.approx([np.inf, force(1, 25), -np.inf] * copies)
         assert force(np.inf, 25) == np.inf
 
+    def test_a_force_near_overflow_is_found(self, name):
+        assert module(name).force([1e300, -1e306], 25) == pytest.approx([25e300, -25e306], rel=1e-13)
+
     @pytest.mark.parametrize("kappa", [0, -1, np.inf, 1e30, [1, -1]])
     def test_bad_stiffness_is_refused(self, name, kappa):
         with pytest.raises(ValueError, match="kappa must be positive"):
