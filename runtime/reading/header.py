@@ -104,7 +104,9 @@ def _unit_texts(plain: str, named: bool) -> list[str]:
     pieces = re.split(r"[\s_/,:.-]+", plain)
     # In "pN/nm" or "1e-9 m" the last word is not the whole unit, and a lone N or m may be a count or a mass.
     if len(pieces) > 1 and known_unit(pieces[-2]):
-        return ["/".join(pieces[-2:])]
+        # But a label may follow a unit, as in "Defl_pN_Rt" for the retract.
+        labelled = len(pieces[-2]) > 1 and re.search(r"[\s_][A-Za-z]{2,}$", plain) and not is_unit(pieces[-1])
+        return [pieces[-2] if labelled else "/".join(pieces[-2:])]
     if scaled := re.search(r"(?:[x×]\s*)?(?:1[eE][-+−]?\d|10(?:\^|\*\*|[-−]\d)).*", plain):
         return [scaled[0]]
     if len(pieces) > 1 and re.search(r"\d.*\d|\^|×", " ".join(pieces[-3:-1])):

@@ -245,3 +245,15 @@ def test_a_truncated_tdms_file_is_called_so(tmp_path):
     with pytest.raises(ValueError, match="cut short"):
         read(tmp_path, buffer.getvalue()[:100])
     assert "cut short" in read(tmp_path, buffer.getvalue()[:-500]).summary
+
+
+@pytest.mark.parametrize("header", ["Calc_Ramp_Rt_um,Defl_nN_Rt", "extension um raw,force nN mean"])
+def test_a_label_may_follow_a_unit(header, tmp_path):
+    data = read(tmp_path, f"{header}\n{BODY}")
+    assert data.extension == pytest.approx(1000 * X) and data.force == pytest.approx(1000 * F)
+
+
+@pytest.mark.parametrize("force", ["force_pN_nm", "force_pN_sec", "force pN/bead"])
+def test_a_second_unit_is_no_label(force, tmp_path):
+    with pytest.raises(ValueError, match="no known unit"):
+        read(tmp_path, f"extension_nm,{force}\n{BODY}", units="nm,pN")
