@@ -86,7 +86,9 @@ def _switched(closed: ClosedForm, form: StableForm) -> _Method:
     for lines in (context["series"], *large.values()):
         lines[:] = [line.replace("kappa", renamed) for line in lines]  # type: ignore[index, attr-defined]
     parameters = list(map(str, closed.parameters))
-    return _Method("switched", context, parameters, ["handover", *coefficients], _HALF_OF_OVERFLOW, form.greatest_extension)
+    return _Method(
+        "switched", context, parameters, ["handover", *coefficients], _HALF_OF_OVERFLOW, form.greatest_extension
+    )
 
 
 def _composed(closed: ClosedForm, programs: dict[str, Assignments]) -> _Method:

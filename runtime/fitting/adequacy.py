@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.optimize import isotonic_regression
 
 from ..arrays import Array, Indices
-from . import features
+from . import features, jumps
 from .misfit import Misfit
 from .selection import Recording
 
@@ -55,6 +55,13 @@ def _of_drops(x: Array, f: Array) -> Iterator[str]:
         where = ", ".join(_figure(drop.extension) for drop in found[:12]) + ", …" * (len(found) > 12)
         ending = ", the last a rupture followed by a baseline" * detached
         yield f"the force drops at {where} nm{ending}; fit each rising part with --branches"
+
+
+def _of_jumps(x: Array, f: Array, gaps: Array, in_branches: bool) -> Iterator[str]:
+    if found := jumps.in_residuals(x, f, gaps):
+        where = ", ".join(_figure(jump.force) for jump in found[:12]) + ", …" * (len(found) > 12)
+        advice = "fit each part with --branches, or one" if not in_branches else "fit one part"
+        yield f"the extension jumps at {where} pN, as in an unfolding; {advice} with --max-force or --min-force"
 
 
 def _binned(values: Array, count: int) -> Array:
@@ -173,6 +180,11 @@ def problems(data: Recording, misfit: Misfit, in_branches: bool, kept: Array) ->
         )
     if not in_branches:
         found += _of_drops(x[run], f[run]) if in_force or data.in_sweeps else ()
+    if not in_force and not found and data.in_sweeps:
+        gaps = np.zeros(x.size)
+        gaps[data.kept] = kept / misfit.weights
+        found += _of_jumps(x[run], f[run], gaps[run], in_branches)
+    if not in_branches:
         departure = _systematic(residuals[run])[0] / scale
         found += _of_plateau(x[run], f[run], departure) if not any("--branches" in each for each in found) else ()
     if in_force and not found and misfit.model.branches == 1:

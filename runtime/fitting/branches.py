@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Array, Indices
-from . import features
+from . import features, jumps
 from .selection import Recording
 
 BASELINE = -1  # the branch of the points that follow the last rupture
@@ -44,8 +44,11 @@ def _only_drifts(x: Array, f: Array, rupture: features.Drop, whole: Array) -> bo
     return bool(np.ptp(x[last]) and np.polyfit(x[last], f[last], 1)[0] < secant / 4)
 
 
-def split(data: Recording, with_baseline: bool) -> Branches:
-    """Cut a sweep at its drops, and keep the parts that rise. The baseline is kept too, since it fixes the offset."""
+def split(data: Recording, with_baseline: bool, clamped: bool) -> Branches:
+    """Cut a sweep at its drops, and keep the parts that rise. The baseline is kept too, since it fixes the offset.
+
+    Where the force is `clamped` and never drops, the cuts are at the extension's jumps, and a level part serves too.
+    """
     run, *others = data.kept_runs() or [np.empty(0, dtype=np.intp)]
     if others:
         raise ValueError(
@@ -54,19 +57,22 @@ def split(data: Recording, with_baseline: bool) -> Branches:
         )
     x, f = data.extension[run], data.force[run]
     falls = features.drops(x, f)
+    jumped = jumps.before_fitting(x, f) if clamped and data.in_sweeps and not falls else []
+    falls += jumped
     edges = zip([0, *(drop.end for drop in falls)], [*(drop.peak + 1 for drop in falls), run.size], strict=True)
     parts = [run[start:stop] for start, stop in edges]
     scale = float(np.ptp(features.smoothed(f))) if f.size else 0.0
-    adhesion = min(_ADHESION_REACH, _ADHESION_SHARE * falls[-1].extension) if falls else -math.inf
+    adhesion = min(_ADHESION_REACH, _ADHESION_SHARE * falls[-1].extension) if falls and not jumped else -math.inf
 
     def rises(n: int) -> bool:
         own = _DWARFED * (falls[n].force - np.quantile(f, 0.05)) if n < len(falls) else scale
         points = data.extension[parts[n]], data.force[parts[n]]
-        return parts[n].size >= _FEWEST_IN_BRANCH and not features.is_flat(*points, min(scale, own))
+        return parts[n].size >= _FEWEST_IN_BRANCH and (bool(jumped) or not features.is_flat(*points, min(scale, own)))
 
     stuck = [n < len(falls) and falls[n].extension < adhesion for n in range(len(parts))]
     rising = [n for n in range(len(parts)) if not stuck[n] and rises(n)]
-    if falls and rising[-1:] == [len(falls)] and _only_drifts(x[falls[-1].end :], f[falls[-1].end :], falls[-1], f):
+    unbroken = falls and not jumped and rising[-1:] == [len(falls)]
+    if unbroken and _only_drifts(x[falls[-1].end :], f[falls[-1].end :], falls[-1], f):
         rising.pop()
     if not rising:
         raise ValueError("no part of the curve rises as a stretched chain does, so there is no branch to fit")

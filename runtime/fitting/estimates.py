@@ -16,6 +16,7 @@ from .solves import mean_cosine
 # The relative error past which a parameter is called undetermined. The modulus is fitted by its inverse, and
 # at half of that, two standard errors reach rigid links.
 _UNDETERMINED, _UNDETERMINED_MODULUS = 1.0, 0.5
+_LOPSIDED = 0.15  # from this relative error, the modulus's own bar understates how much greater it may be
 _SOFTEST_JOINT = 0.1  # a mean cosine below this is all that a joint can do to soften a chain
 
 
@@ -51,6 +52,12 @@ class Estimates:
             notes.append(f"the data do not determine {kind_of(name)}")
             if name == "stretch_modulus" and x < 0.5:
                 notes[-1] += f"; it is above about {float(f'{model.force_scale / (x + 2 * error):.2g}'):g} pN"
+        elif name == "stretch_modulus" and relative > _LOPSIDED:
+            least, most = (float(f"{value / max(1 + each * relative, 1e-300):.2g}") for each in (2, -2))
+            reach = f"{most:g} pN" if relative < 0.5 else "rigid links"
+            notes.append(
+                f"the error of stretch_modulus is lopsided: two standard errors reach {least:g} pN and {reach}"
+            )
         return Parameter(value, stderr, UNITS[kind_of(name)])
 
     def parameters(self) -> tuple[dict[str, Parameter], list[str]]:

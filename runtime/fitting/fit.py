@@ -32,6 +32,7 @@ MODELS: dict[str, tuple[Joint, list[str]]] = {
 }
 MOST_POINTS = 10**7
 _FEWEST_FOR_DRIFT = 20  # points of baseline; fewer show its level alone
+_LATE_START = 0.1  # of the range of extension: a sawtooth that starts further out may have lost its zero
 _FROZEN = 150.0  # K: a lower temperature was most likely meant in Celsius
 
 
@@ -76,7 +77,13 @@ def _narrow(data: Recording, choices: Choices, in_branches: bool) -> tuple[Branc
         return None, limits.apply(data, choices.limits, choices.measured)
     on_force = {name: limit for name, limit in choices.limits.items() if name.endswith("force")}
     cuts = limits.apply(data, {n: v for n, v in choices.limits.items() if n not in on_force}, choices.measured)
-    parts = split(data, with_baseline=choices.measured == "force" and choices.force_offset is None)
+    clamped = choices.measured == "extension"
+    parts = split(data, with_baseline=not clamped and choices.force_offset is None, clamped=clamped)
+    if data.offset_is_open and data.extension.min() > _LATE_START * np.ptp(data.extension):
+        data.notes.append(
+            f"the extensions start at {data.extension.min():.3g} nm and show no surface, so their own zero is taken "
+            "for the chain's anchor; if it is not, give --extension-offset, or let it be fit"
+        )
     cuts += limits.apply(data, on_force, choices.measured, spared=parts.labels == BASELINE)
     return parts.remaining(data), cuts
 

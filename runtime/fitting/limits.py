@@ -2,6 +2,7 @@
 
 A limit on the measured variable keeps only the points whose noise fell one way. Where the curve runs along the limit,
 that would bias the fit by many standard errors, so the fit expects of each point the mean that the limit leaves it.
+A limit on the other variable is applied to its course along the sweep, so that noise chooses no points.
 """
 
 import math
@@ -17,6 +18,7 @@ from .features import Mask
 from .selection import Recording
 
 _NEAR = 2.0  # standard deviations, beyond which a limit cuts off next to no noise
+_FAR = 5.0  # standard deviations, beyond which a reading is no noise about its neighbours' level
 _FEWEST_NEAR = 8  # points as near as that; fewer move no parameter noticeably
 
 
@@ -32,9 +34,23 @@ class Cut:
         return self.noise * math.sqrt(2 / math.pi) / erfcx((self.limit - predicted) / (self.noise * math.sqrt(2)))
 
 
+def _window(values: Array) -> int:
+    return min(max(values.size // 30, 9), 401) | 1
+
+
+def _course(data: Recording, setting: Array, measured: Array) -> Array:
+    """The setting without its noise. A running median changes nothing in one that only rises."""
+    course = setting.copy()
+    for run in data.kept_runs():
+        if (np.diff(measured[run]) < 0).any():  # points sorted by what was measured have lost their order
+            median = features.smoothed(values := setting[run], _window(values))
+            course[run] = np.where(np.abs(values - median) < _FAR * features.scatter(values), median, values)
+    return course
+
+
 def _noise_near(values: Array, limit: float) -> float:
     """About a running mean, so that correlated noise counts in full. 0 if few points lie near the limit."""
-    trend = uniform_filter1d(values, min(max(values.size // 30, 9), 401) | 1, mode="nearest")
+    trend = uniform_filter1d(values, _window(values), mode="nearest")
     noise = features.scatter(values)
     for _ in range(2):
         if (near := np.abs(trend - limit) < _NEAR * noise).sum() < 2 * _FEWEST_NEAR:
@@ -47,8 +63,10 @@ def apply(data: Recording, limits: dict[str, float], measured: str, spared: Mask
     """Leave out the points past each limit, but for the `spared`. Gives the limits that cut into noise."""
     cuts = []
     run = np.concatenate([np.empty(0, dtype=np.intp), *data.kept_runs()])
+    both = (data.extension, data.force) if measured == "force" else (data.force, data.extension)
+    course = _course(data, *both) if limits else both[0]
     for name, limit in limits.items():
-        values, unit = (data.force, "pN") if name.endswith("force") else (data.extension, "nm")
+        values, unit = both[1] if name.endswith(measured) else course, "pN" if name.endswith("force") else "nm"
         subject = data.kept if spared is None else data.kept & ~spared
         above, before = name.startswith("max"), values[subject]
         outside = subject & (values > limit if above else values < limit)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, Indices
 from . import features
 from .features import Mask
+from .surface import contact
 
 _OUTWARD = {"retract": True, "stretch": True, "approach": False, "relax": False}
 
@@ -140,9 +141,9 @@ def _direction(force: Array) -> float:
     return float(np.sign(greatest)) if abs(greatest) > 5 * features.scatter(force) or force.size < 12 else 0.0
 
 
-def _runs_backwards(x: Array, f: Array) -> bool:
+def _runs_backwards(x: Array, f: Array, softness: float) -> bool:
     """A retract that counts down, as a height does: a baseline first, then peaks, and a wall of the other sign last."""
-    wall, other = features.contact(-x[::-1], f[::-1]), features.contact(x, f)
+    wall, other = contact(-x[::-1], f[::-1], softness), contact(x, f, softness)
     if not wall or (other and abs(f[0] - np.median(f)) > abs(f[-1] - np.median(f))):
         return False
     level = np.median(f[: max(3, f.size // 20)])
@@ -153,12 +154,12 @@ def _runs_backwards(x: Array, f: Array) -> bool:
 def _orient(data: Recording, softness: float) -> None:
     """Leave out the contact with a surface, and make the pull positive."""
     run = max(data.runs[:2], key=lambda run: np.ptp(data.force[run]) * (2 if run is data.runs[0] else 1))
-    if data.offset_is_open and _runs_backwards(data.extension[run], data.force[run]):
+    if data.offset_is_open and _runs_backwards(data.extension[run], data.force[run], softness):
         data.extension, run = -data.extension, run[::-1]
         data.runs = [each[::-1] for each in data.runs]
         data.notes.append("the extension was recorded as falling while the chain was pulled, and was turned")
     x, f = data.extension[run], data.force[run]
-    wall = features.contact(x, f, softness)
+    wall = contact(x, f, softness)
     pull = _direction(f[wall.count :]) if wall else 0.0
     if wall and not pull:  # nothing else: shown as a chain would be, so that the fit can say what it is
         data.extension, data.force = data.extension.max() + x.min() - data.extension, wall.sign * data.force

@@ -1,5 +1,7 @@
 """Noise that is not the fitted variable's own, or not Gaussian, or not white."""
 
+import re
+
 import numpy as np
 import pytest
 from synthetic import TRUTH, chain, correlated, noisy, quiet_fit
@@ -104,3 +106,12 @@ def test_many_points_tell_two_sweeps_apart_within_their_noise(longer, adequate):
     force = np.append(chain().force(X), chain(longer).force(X[::-1]))
     result = quiet_fit(np.append(X, X[::-1]), force + np.random.default_rng(0).normal(0, 30, force.size))
     assert result.adequate == adequate and ("--sweep" in str(result)) != adequate
+
+
+def test_a_weak_modulus_says_how_far_its_error_reaches():
+    x = np.linspace(5, 100, 400)
+    result = ps.fit(x, chain().force(x) + np.random.default_rng(0).normal(0, 16, x.size))
+    value, share = result.stretch_modulus.value, result.stretch_modulus.stderr / result.stretch_modulus.value
+    least, most = map(float, re.search(r"reach (\S+) pN and (\S+) pN", str(result)).groups())
+    assert (1 / least, 1 / most) == pytest.approx(((1 + 2 * share) / value, (1 - 2 * share) / value), rel=0.05)
+    assert least < TRUTH["stretch_modulus"] < most

@@ -78,3 +78,28 @@ def test_a_sparse_sawtooth_is_named_and_split(size):
     force = chain().force(100 * x / held) + np.random.default_rng(0).normal(0, 10, size)
     assert "--branches" in quiet_fit(x, force).problems[0]
     assert [each.contour_length.value for each in ps.fit(x, force, branches=True)] == pytest.approx(lengths, rel=0.03)
+
+
+@pytest.mark.parametrize(("stiffness", "depth"), [(20, 50), (100, 40), (10, 150)])
+def test_a_deep_push_is_contact(stiffness, depth):
+    position, force = retract(0, stiffness)
+    pushed = np.arange(-depth, position[0], 0.1)
+    noise = np.random.default_rng(1).normal(0, 8, pushed.size)
+    curve = np.append(pushed, position), np.append(stiffness * pushed + noise, force)
+    assert abs(scores(ps.fit(*curve, branches=True, instrument_stiffness=stiffness))).max() < 3.5
+
+
+def test_a_limit_on_the_extension_does_not_choose_by_a_cantilevers_noise():
+    pull, position = np.linspace(0, 600, 3000), np.linspace(5, 130, 3000)
+    force = np.interp(position, chain().extension(pull) + pull / 15, pull)
+    curves = (force + np.random.default_rng(seed).normal(0, 10, force.size) for seed in range(6))
+    lengths = [ps.fit(position, each, instrument_stiffness=15, max_extension=100).contour_length for each in curves]
+    assert abs(np.mean([(each.value - 100) / each.stderr for each in lengths])) < 1.2
+
+
+@pytest.mark.parametrize("shift", [0, 60])
+def test_a_sawtooth_that_starts_late_with_no_surface_says_what_zero_it_takes(shift):
+    position, force = retract(0)
+    clear = position > 1
+    first = quiet_fit((position - force / 30)[clear] + shift, force[clear], branches=True)[0]
+    assert ("show no surface" in str(first)) == bool(shift)
