@@ -4,6 +4,7 @@ These take the points of one sweep in the order of rising force.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,12 +21,15 @@ _WIDEST = 50  # points on either side
 _KNEES = np.geomspace(1e-3, 0.1, 5)[:, None]
 
 
-def _sides(values: Array, drop: Drop, width: int) -> tuple[Array, Array]:
-    return values[max(drop.peak + 1 - width, 0) : drop.peak + 1], values[drop.end : drop.end + width]
+def _sides(values: Array, drop: Drop, width: int, others: Sequence[Drop] = ()) -> tuple[Array, Array]:
+    """The points before and after, as far as the nearest of the `others`."""
+    start = max([drop.peak + 1 - width, 0, *(each.end for each in others if each.end <= drop.peak)])
+    stop = min([drop.end + width, *(each.peak + 1 for each in others if each.peak >= drop.end)])
+    return values[start : drop.peak + 1], values[drop.end : stop]
 
 
-def _levels(values: Array, drop: Drop, width: int = 3) -> Array:
-    return np.array([np.median(side) for side in _sides(values, drop, width)])
+def _step(sides: tuple[Array, Array]) -> float:
+    return float(np.median(sides[1]) - np.median(sides[0]))
 
 
 def _by_chance(side: Array, width: int) -> float:
@@ -43,13 +47,15 @@ def in_residuals(extension: Array, force: Array, gaps: Array) -> list[Drop]:
     """Where the extension's `gaps` from a smooth curve step up."""
     width = int(np.clip(gaps.size // 20, 3, _WIDEST))
 
+    sudden = {drop: _step(_sides(gaps, drop, 3)) for drop in drops(extension, -gaps)}
+
     def stands_out(drop: Drop) -> bool:
         """Against the noise on its noisier side, since a bead wanders far more under one force than the next."""
-        least = max(_LEAST_JUMP * np.ptp(extension), *(_by_chance(s, width) for s in _sides(gaps, drop, max(width, 8))))
-        step, sudden = (np.diff(_levels(gaps, drop, each))[0] for each in (width, 3))
-        return bool(step > least and sudden > step / 2)
+        alike = [each for each, size in sudden.items() if size > sudden[drop] / 2]
+        noise = (_by_chance(side, width) for side in _sides(gaps, drop, max(width, 8), alike))
+        return max(_LEAST_JUMP * np.ptp(extension), *noise) < _step(_sides(gaps, drop, width, alike)) < 2 * sudden[drop]
 
-    found = filter(stands_out, drops(extension, -gaps))
+    found = filter(stands_out, sudden)
     return [Drop(drop.peak, drop.end, drop.extension, float(force[drop.peak])) for drop in found]
 
 
@@ -62,7 +68,7 @@ def before_fitting(extension: Array, force: Array) -> list[Drop]:
     smooth = basis @ np.linalg.lstsq(basis, extension)[0]
 
     def outgrows(jump: Drop) -> bool:
-        before, after = _levels(extension, jump)
+        before, after = map(np.median, _sides(extension, jump, 3))
         return bool(after * pull[jump.peak] > before * pull[jump.end])
 
     found = list(filter(outgrows, in_residuals(extension, force, extension - smooth)))

@@ -27,6 +27,14 @@ def test_unfoldings_are_named_and_give_branches(name, lengths):
     assert branches[0].rupture_force == pytest.approx(force[unfolded == 0][-1], rel=0.05)
 
 
+def test_a_brief_state_between_two_jumps_is_a_branch():
+    force = FORCES["dense"]
+    lengths = 100 + 25 * np.searchsorted([100, 102], force)
+    extension = chain().extension(force) * lengths / 100 + np.random.default_rng(0).normal(0, 1.5, force.size)
+    branches = ps.fit(extension, force, residual="extension", branches=True)
+    assert [each.contour_length.value for each in branches] == pytest.approx([100, 125, 150], rel=0.02)
+
+
 @pytest.mark.parametrize("name", ["dense", "steps"])
 def test_a_wandering_bead_and_a_noisy_force_make_no_jump(name):
     force = FORCES[name]
