@@ -4,6 +4,7 @@ from functools import cache
 
 import sympy as sp
 
+from .exponentials import cancelled, rationally
 from .symbols import cosine, theta
 
 _FORCE = sp.Dummy("F", positive=True)
@@ -13,7 +14,7 @@ def gaussian_parts(term: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr
     """The polynomial and the exponent, where the term is a polynomial times the exponential of a quadratic."""
     factors = sp.Mul.make_args(sp.powsimp(term, combine="exp"))
     exponent = sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp)))
-    polynomial = sp.cancel(sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp))))
+    polynomial = rationally(sp.cancel, sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp))))
     if polynomial.is_polynomial(variable) and exponent.is_polynomial(variable) and exponent.diff(variable, 3) == 0:
         return polynomial, exponent
     return None
@@ -28,12 +29,15 @@ def gaussian_antiderivative(polynomial: sp.Expr, exponent: sp.Expr, variable: sp
     """∫ polynomial × exp(quadratic), by completing the square. The sign of the square must be known."""
     bend = exponent.diff(variable, 2)
     sign = 1 if bend.is_positive else -1
-    peak, width = -exponent.diff(variable).subs(variable, 0) / bend, sp.sqrt(2 * sign / bend)
-    shifted = sp.expand(polynomial.subs(variable, peak + width * theta))
+    curvature, slope = sp.expand(sign * bend), sp.expand(exponent.diff(variable).subs(variable, 0))
+    peak, width = -sign * slope / curvature, sp.sqrt(2) / sp.sqrt(curvature)
     powers = range(sp.degree(polynomial, variable) + 1)
-    standard = sp.Add(*(shifted.coeff(theta, n) * _bell_antiderivative(n, sign) for n in powers))
-    height = sp.exp(sp.expand(exponent.subs(variable, peak)))
-    return width * height * standard.subs(theta, sp.expand((variable - peak) / width))
+    at_peak = [polynomial.diff(variable, n).subs(variable, peak) / sp.factorial(n) for n in powers]
+    standard = sp.Add(*(at_peak[n] * width**n * _bell_antiderivative(n, sign) for n in powers))
+    height = sp.exp(cancelled(exponent.subs(variable, peak)))
+    # (variable − peak)/width, term by term: `expand` would multiply the root into the denominators.
+    distance = variable / width + sp.Add(*(sign * term * width / 2 for term in sp.Add.make_args(slope)))
+    return width * height * standard.subs(theta, distance)
 
 
 @cache
@@ -44,6 +48,12 @@ def _moment(power: int, dimension: int) -> sp.Expr:
     if dimension == 2:
         return sp.besseli(0, _FORCE)  # this mean is Bessel's integral, which defines I₀
     return sp.expand(unevaluated(sp.exp(_FORCE * cosine), 3).doit())
+
+
+@cache
+def _moment_at_rest(power: int, dimension: int) -> sp.Expr:
+    """The mean of cᵖ over all directions."""
+    return unevaluated(cosine**power, dimension).doit()
 
 
 def unevaluated(integrand: sp.Expr, dimension: int) -> sp.Expr:
@@ -62,6 +72,9 @@ def over_directions(integrand: sp.Expr, dimension: int) -> sp.Expr:
     if bend == 0 and force != 0:
         moments = (value * _moment(p, dimension) for (p,), value in sp.Poly(polynomial, cosine).terms())
         return sp.exp(exponent.subs(cosine, 0)) * sp.Add(*moments).subs(_FORCE, force)
+    if bend == 0:
+        mean = sp.Add(*(value * _moment_at_rest(p, dimension) for (p,), value in sp.Poly(polynomial, cosine).terms()))
+        return sp.exp(exponent) * mean
     if dimension == 3 and (bend.is_positive or bend.is_negative):
         antiderivative = gaussian_antiderivative(polynomial, exponent, cosine)
         return sp.powsimp(sp.expand(antiderivative.subs(cosine, 1) - antiderivative.subs(cosine, -1))) / 2

@@ -8,6 +8,7 @@ import sympy as sp
 
 from .definitions import PAPER, Definitions, of_one_link
 from .directions import gaussian_antiderivative, gaussian_parts, over_directions
+from .exponentials import gathered
 from .general import Cumulant, cumulant_from_moments, log_partition_series, over_kappa
 from .symbols import cosine, eta, kappa, stretch
 
@@ -121,5 +122,4 @@ def efjc_exact(definitions: Definitions = PAPER) -> sp.Expr:
         lambda node: isinstance(node, sp.erfc) and sp.limit(node.args[0], kappa, sp.oo) == sp.oo,
         lambda node: 2 - sp.erfc(-node.args[0], evaluate=False),
     )
-    terms = sp.powsimp(sp.expand(difference))
-    return sp.collect(terms, list(sp.ordered(terms.atoms(sp.erfc))), sp.factor)
+    return gathered(difference)

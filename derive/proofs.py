@@ -1,6 +1,6 @@
 """Proofs, which reduce a difference to zero, and the numerical checks that run beside them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
@@ -10,10 +10,11 @@ from polystretch.progress import working
 from . import balanced, fjc, general, isometric, potentials, quadrature
 from .averages import average, in_power_sums
 from .definitions import PAPER, Definitions
+from .exponentials import cancelled, gathered, in_lowest_powers, like_terms, rationally
 from .laplace import checked_order, shape_symbols
 from .paper import PRINTED
 from .symbols import cosine, cosines, eta, i, kappa, stretch
-from .taylor import DIGITS, taylor
+from .taylor import DIGITS
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,14 @@ def _rational(difference: sp.Expr) -> sp.Expr:
     """Reduce a rational function of η, κ and exp(η)."""
     if difference.has(sp.Integral, sp.erf, sp.erfi, sp.Float):
         return difference
-    return sp.cancel(sp.together(difference.rewrite(sp.exp)))
+    return in_lowest_powers(difference.rewrite(sp.exp))
 
 
 def _over_one_denominator(expression: sp.Expr) -> sp.Expr:
     """Needed only where a parameter stands in a sum below a bar."""
     if not any(power.base.is_Add and power.exp.is_negative for power in expression.atoms(sp.Pow)):
         return expression
-    names = {node: sp.Dummy() for node in expression.atoms(sp.Function)}
-    return sp.cancel(expression.xreplace(names)).xreplace({name: node for node, name in names.items()})
+    return rationally(sp.cancel, expression)
 
 
 def without_rounding(remainder: sp.Expr) -> sp.Expr:
@@ -88,33 +88,38 @@ def _freely_jointed(definitions: Definitions, printed: Mapping[str, sp.Expr]) ->
         yield Proof(f"Freely jointed chain: {claim} equals the paper's", _rational(derived - printed[key]))
 
 
-def _by_exponential(total: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """An expanded sum as {exponent: what multiplies its exponential}."""
-    groups: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(total):
-        factors = sp.Mul.make_args(sp.factor_terms(term))
-        exponent = sp.cancel(sp.Add(*(each.exp for each in factors if isinstance(each, sp.exp))))
-        groups[exponent] = groups.get(exponent, 0) + sp.Mul(*(each for each in factors if not isinstance(each, sp.exp)))
-    return groups
-
-
 def _exact_extension_series(definitions: Definitions, count: int) -> list[sp.Expr]:
     """The first coefficients in 1/κ of γ, from the closed form of Z."""
     well, small = definitions.well, sp.Dummy(positive=True)
     exact = fjc.efjc_exact(definitions) * sp.exp(kappa * well.shape.subs(stretch, well.rest))
     # Each erfc meets its limit faster than any power of 1/κ, as does a term whose exponent falls without limit.
     stiff = exact.replace(lambda node: isinstance(node, sp.erfc), lambda node: sp.limit(node, kappa, sp.oo))
-    groups = _by_exponential(sp.expand(stiff))
-    terms = {exponent: factor for exponent, factor in groups.items() if sp.limit(exponent, kappa, sp.oo).is_finite}
-    # Over the first term, the others are free of the roots of κ.
-    first_exponent, first = next(iter(terms.items()))
+    terms = [
+        (exponent, roots, factor)
+        for (exponent, roots), factor in like_terms(stiff).items()
+        if sp.limit(exponent, kappa, sp.oo).is_finite
+    ]
 
     def in_small(expression: sp.Expr) -> sp.Expr:
-        return sp.cancel(sp.simplify(expression).subs(kappa, 1 / small))
+        return cancelled(expression.subs(kappa, 1 / small))
 
-    shares = [in_small(factor / first) * sp.exp(in_small(each - first_exponent)) for each, factor in terms.items()]
-    slopes = [in_small(factor.diff(eta) / factor + each.diff(eta)) for each, factor in terms.items()]
-    return taylor(sum(map(sp.Mul, shares, slopes)) / sum(shares), small, sp.S.Zero, count)
+    # Over the first term, the others are free of the roots of κ.
+    first_exponent, first_roots, first = terms[0]
+    shares, slopes = [], []
+    for exponent, roots, factor in terms:
+        shares.append(in_small(roots / first_roots * factor / first) * sp.exp(in_small(exponent - first_exponent)))
+        slopes.append(in_small(roots.diff(eta) / roots + factor.diff(eta) / factor + exponent.diff(eta)))
+
+    def coefficient(parts: Iterable[sp.Expr], n: int) -> sp.Expr:
+        return sp.Add(*(cancelled(part.diff(small, n).subs(small, 0)) for part in parts)) / sp.factorial(n)
+
+    # γ is the mean of the slopes, weighted by the shares: one series divided by another.
+    below = [coefficient(shares, n) for n in range(count)]
+    series: list[sp.Expr] = []
+    for n in range(count):
+        above = coefficient(map(sp.Mul, shares, slopes), n)
+        series.append(in_lowest_powers((above - sum(series[k] * below[n - k] for k in range(n))) / below[0]))
+    return series
 
 
 def _exact(definitions: Definitions) -> Iterator[Proof]:
@@ -122,10 +127,9 @@ def _exact(definitions: Definitions) -> Iterator[Proof]:
         slope = fjc.efjc_antiderivative(definitions).diff(stretch)
     except ValueError:  # no closed form, and so nothing to prove of it
         return
-    left = _by_exponential(sp.expand(slope - fjc.efjc_integrand(definitions)))
     yield Proof(
         "Exact EFJC: the antiderivative differentiates back to Z₀ exp(−βu)",
-        sp.Add(*(sp.simplify(factor) * sp.exp(exponent) for exponent, factor in left.items())),
+        gathered(slope - fjc.efjc_integrand(definitions)),
     )
     # The limits below depend on the parameters' signs, and are those of an unlimited stretch.
     if quadrature.sample_values(definitions) or definitions.min_stretch or definitions.max_stretch:
@@ -133,6 +137,8 @@ def _exact(definitions: Definitions) -> Iterator[Proof]:
     for order, (coefficient, term) in enumerate(
         zip(_exact_extension_series(definitions, 3), fjc.efjc_series(2, definitions), strict=True)
     ):
+        if term.has(sp.Float):  # a long constant has become a decimal, which only the numerical check can judge
+            return
         yield Proof(
             f"Exact EFJC: its series in 1/κ equals the general theory at order {order}",
             _rational(coefficient - term.diff(eta)),
@@ -193,7 +199,7 @@ def _fixed_extension(definitions: Definitions) -> Iterator[Proof]:
 
 def _numerical(definitions: Definitions, order: int) -> Iterator[Proof]:
     definitions = quadrature.with_sample_functions(definitions)
-    values = {eta: quadrature.FORCE} | quadrature.sample_values(definitions)
+    values = {eta: quadrature.trial_force(definitions)} | quadrature.sample_values(definitions)
     where = ", ".join(f"{'η' if symbol == eta else symbol} = {value}" for symbol, value in values.items())
     for name, series in (
         ("the general series", general.extension_series(order, None, definitions)),
