@@ -258,3 +258,29 @@ def test_planar_modules_follow_or_say_why_not(tmp_path):
     for name, cause in (("efjc_exact", "closed form only"), ("efrc_guided_kernel", "chains in space")):
         with pytest.raises(ImportError, match=cause):
             load(tmp_path / f"{name}.py")
+
+
+@pytest.mark.parametrize(
+    "definitions",
+    [
+        Definitions("kappa*(stretch - 100)**2/2"),
+        Definitions("kappa*(stretch - 1/1000)**2/2"),
+        Definitions(work="100*eta*stretch*c"),
+        Definitions(HARMONIC + " + 10000*stretch"),
+        pytest.param(Definitions("kappa*(1 - exp(300*(1 - stretch)))**2"), marks=pytest.mark.slow),
+        pytest.param(Definitions(HARMONIC + " - 200*c**2"), marks=pytest.mark.slow),
+    ],
+)
+def test_the_numerical_check_tells_right_from_wrong_at_any_scale(definitions):
+    series = derive.extension_series(2, None, definitions)
+    assert quadrature.convergence(series, definitions, 2).power == pytest.approx(3, abs=0.01)
+    last = series - derive.extension_series(1, None, definitions)
+    assert not quadrature.convergence(series + last / 1000, definitions, 2).reaches(3)
+
+
+@pytest.mark.parametrize(("dimension", "mean_square"), [(2, sp.Rational(1, 2)), (3, sp.Rational(1, 3))])
+def test_a_force_that_turns_no_link_leaves_no_integral(dimension, mean_square):
+    definitions = Definitions(work="eta*stretch", dimension=dimension)
+    assert derive.fjc_average("c**2", definitions) == mean_square
+    # The mean of λ under λ^(d − 1) times a Gaussian about 1 + η/κ.
+    assert sp.expand(derive.efjc_asymptotic(1, definitions).diff(eta) - (dimension - 1 + eta) / kappa) == 1
