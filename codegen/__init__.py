@@ -3,6 +3,7 @@
 | stage | module | takes | gives |
 |---|---|---|---|
 | intake | `intake` | text, or SymPy in any symbols | a checked ln Z, and its parameters in order |
+| poles | `poles` | a checked ln Z | whether it may cease to be real |
 | small-force series | `series` | a closed-form ln Z | its Taylor coefficients, as assignments |
 | stable form | `stable` | a closed-form ln Z | that series, and a large-force form that cannot overflow |
 | composed form | `regular`, `panels`, `composed` | any other ln Z | assignments that are stable part by part |

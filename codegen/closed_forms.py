@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -20,7 +20,8 @@ from .describing import describe
 from .intake import HYPERBOLIC, ClosedForm, closed_form
 from .measuring import BEST, POOR, Accuracy, Course, course, measure, reference
 from .patience import time_limit
-from .printing import PORTABLE, assign, operation_count, returning
+from .poles import may_have_pole
+from .printing import PORTABLE, WhereReal, assign, operation_count, returning
 from .program import Constant, Program
 from .regular import has_cancelling_erfs
 from .series import Assignments
@@ -63,14 +64,16 @@ def _suits_one_switch(form: ClosedForm) -> bool:
     )
 
 
-def _switched(closed: ClosedForm, form: StableForm) -> _Method:
+def _switched(closed: ClosedForm, form: StableForm, guarded: bool) -> _Method:
     series = [*form.assignments, *zip(form.symbols, form.series, strict=True)]
     series += [(f"reach{n}", value) for n, value in enumerate(form.switch_candidates)]
     small = {name: assign([("return", value)], PORTABLE, prefix=None) for name, value in form.small.items()}
     small["response"] = returning([form.small["extension"] - gamma, form.small["compliance"]], PORTABLE)
     # Near full extension, 1 − γ is exact, and the extension's shortfall from 1 has all its digits.
     limit, shortfall = form.large["extension"].as_coeff_Add()
-    values = form.large | {"response": [sp.Symbol("gap") + shortfall, form.large["compliance"]]}
+    insides = [f.args[0] for f in sp.ordered(form.large["free_energy"].atoms(sp.log)) if guarded and f.has(eta)]
+    slopes = {name: reduce(WhereReal, insides, form.large[name]) for name in ("extension", "compliance")}
+    values = form.large | slopes | {"response": [sp.Symbol("gap") + shortfall, slopes["compliance"]]}
     large = {name: returning(value, PORTABLE, varying=eta) for name, value in values.items()}
     large["response"][:0] = assign([("gap", limit - gamma)], PORTABLE)
     coefficients = [str(symbol) for symbol in form.symbols[:SERIES_TERMS]]
@@ -86,7 +89,9 @@ def _switched(closed: ClosedForm, form: StableForm) -> _Method:
     for lines in (context["series"], *large.values()):
         lines[:] = [line.replace("kappa", renamed) for line in lines]  # type: ignore[index, attr-defined]
     parameters = list(map(str, closed.parameters))
-    return _Method("switched", context, parameters, ["handover", *coefficients], _HALF_OF_OVERFLOW, form.greatest_extension)
+    return _Method(
+        "switched", context, parameters, ["handover", *coefficients], _HALF_OF_OVERFLOW, form.greatest_extension
+    )
 
 
 def _composed(closed: ClosedForm, programs: dict[str, Assignments]) -> _Method:
@@ -136,14 +141,14 @@ def _best_method(form: ClosedForm) -> tuple[_Method, Accuracy, Course]:
     def measured(method: _Method) -> tuple[_Method, Accuracy]:
         return method, measure(printed(_program(form, method, curve, "nan", title=""), "numpy"), form.names, expected)
 
-    tried = []
+    tried, guarded = [], may_have_pole(form)
     with_erfc = form.log_z.replace(sp.erf, lambda z: 1 - sp.erfc(z)).xreplace(dict.fromkeys(form.parameters, kappa))
     if _suits_one_switch(form):
         with suppress(Exception):  # SymPy fails in many ways on what this method cannot do
-            tried.append(measured(_switched(form, stabilise(with_erfc, eta))))
+            tried.append(measured(_switched(form, stabilise(with_erfc, eta), guarded)))
     if not tried or tried[0][1].error > BEST / 2:
         try:
-            tried.append(measured(_composed(form, compose(form.log_z))))
+            tried.append(measured(_composed(form, compose(form.log_z, guarded))))
         except ValueError:
             if not tried:
                 raise

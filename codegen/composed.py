@@ -16,7 +16,9 @@ from polystretch.derive.legendre import gamma, transform
 from polystretch.derive.symbols import eta
 
 from .intake import HYPERBOLIC, SMOOTH
+from .measuring import at_zero, in_mpmath
 from .panels import JOIN, Panel, far_panels, growth_rate, near_panels
+from .printing import WhereReal
 from .regular import Bessel, has_cancelling_erfs, regular, split_by_parameters
 from .series import Assignments
 
@@ -46,7 +48,8 @@ class Part:
 
 
 class _Composer:
-    def __init__(self) -> None:
+    def __init__(self, guarded: bool) -> None:
+        self.guarded = guarded
         self.symbols: dict[sp.Expr, sp.Symbol] = {}
         self.parts: dict[sp.Expr, Part] = {}
 
@@ -118,6 +121,8 @@ class _Composer:
             raise ValueError(_SINGULAR)
         (g, g1, g2, _), (v, v1, v2) = inside.growth, inside.rest
         slope, ratio = self.names(v1 / v, inside.rise / inside.zero)
+        if self.guarded:
+            slope = self.name(WhereReal(slope, v / inside.zero))
         rise = self.below(abs(ratio), _HALF, log1p(ratio), g + sp.log(v / inside.zero))
         zero = self.name(sp.log(abs(inside.zero)))
         return self.make(_FLAT, (zero + rise, g1 + slope, g2 + (v2 / v - slope**2)), zero, rise)
@@ -153,7 +158,7 @@ class _Composer:
         """An even function of x = rate × η, written in `eta`. If it `grows`, that is as exp(x)."""
         rate = self.name(abs(rate))
         zero, inner = near_panels(function)
-        powers, outer = ([], []) if far else far_panels(function * sp.exp(-eta) if grows else function)
+        powers, outer = ([], []) if far else far_panels(function, grows)
         x = self.name(rate * eta)
         rise, slope, curvature = self.interpolate(inner, self.name(x**2))
         near = (zero + x**2 * rise, x * slope, curvature)
@@ -244,16 +249,28 @@ class _Composer:
         return [*reversed(kept), *((sp.Symbol(f"out{n}"), result) for n, result in enumerate(results))]
 
 
-def compose(log_z: sp.Expr) -> dict[str, Assignments]:
+def _is_singular(function: sp.Expr) -> bool:
+    """Whether it is the logarithm of a 0/0 that has a limit, but does not come apart into finite factors."""
+    if not isinstance(function, sp.log):
+        return False
+    try:
+        _Composer(False).part(regular(function))
+    except (ValueError, ArithmeticError) as error:
+        return error.args == (_SINGULAR,) and at_zero(in_mpmath((eta,), function)) is not None
+    return False
+
+
+def compose(log_z: sp.Expr, guarded: bool) -> dict[str, Assignments]:
     """For each quantity, assignments in order, which end with its value at a force of 0 or more, as `out0`.
 
-    "response" ends with the extension's excess over `gamma`, and the compliance.
+    "response" ends with the extension's excess over `gamma`, and the compliance. If `guarded`, the derivatives of a
+    logarithm are NaN wherever it is.
     """
-    composer = _Composer()
+    composer = _Composer(guarded)
     terms, pieces = [], []
     for whole in sp.Add.make_args(log_z):
         weight, function = whole.as_independent(eta, as_Add=False)
-        if function.free_symbols == {eta} and has_cancelling_erfs(function):
+        if function.free_symbols == {eta} and (has_cancelling_erfs(function) or _is_singular(function)):
             with suppress(ArithmeticError):
                 composer.fit_whole(function)
                 terms.append(composer.multiply(composer.part(weight), composer.part(function)))

@@ -54,6 +54,12 @@ def _check_parts(log_z: sp.Expr) -> None:
         raise ValueError("ln Z must be real and finite")
     for node in sp.preorder_traversal(log_z):
         if not isinstance(node, (sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, *_ALLOWED)):
+            if isinstance(node, sp.Integral):
+                names = ", ".join(sorted({str(each) for each in node.free_symbols} - {"eta", "kappa"}))
+                raise ValueError(
+                    "ln Z cannot hold Integral, which a derivation leaves where it finds no closed form"
+                    + f"; derive it again with a number for {names}, which may give one" * bool(names)
+                )
             allowed = ", ".join(function.__name__ for function in _ALLOWED)
             raise ValueError(f"ln Z cannot hold {type(node).__name__}; it may use arithmetic, powers, {allowed}")
         if isinstance(node, sp.besseli) and not (node.order.is_Rational and -1 < node.order <= MOST_ORDER):

@@ -36,7 +36,7 @@ def _cosines() -> list[list[Any]]:
     return [[mp.cospi(mp.mpf(k * (2 * n + 1)) / (2 * _NODES)) for n in range(_NODES)] for k in range(_NODES)]
 
 
-def _panels(sample: Callable[[Any], list[Any]], low: float, high: float, halvings: int = 0) -> list[Panel]:
+def _panels(sample: Callable[[Any], list[Any]], low: float, high: float, halvings: int = _MOST_HALVINGS) -> list[Panel]:
     """Chebyshev interpolants, on panels halved until their last terms are below rounding."""
     rows = [sample((low + high) / 2 + (high - low) / 2 * node) for node in _cosines()[1]]
     polynomials = []
@@ -47,10 +47,10 @@ def _panels(sample: Callable[[Any], list[Any]], low: float, high: float, halving
         least = _TOLERANCE * max(map(abs, terms))
         count = 1 + max((k for k, term in enumerate(terms) if abs(term) > least), default=0)
         if count > _NODES - 2:
-            if halvings == _MOST_HALVINGS:
+            if not halvings:
                 raise ArithmeticError("no polynomials reach the tolerance")
             middle = (low + high) / 2
-            return _panels(sample, low, middle, halvings + 1) + _panels(sample, middle, high, halvings + 1)
+            return _panels(sample, low, middle, halvings - 1) + _panels(sample, middle, high, halvings - 1)
         polynomials.append(np.polynomial.chebyshev.cheb2poly(terms[:count])[::-1].tolist())
     return [Panel(low, high, tuple(polynomials))]
 
@@ -72,9 +72,13 @@ def near_panels(expression: sp.Expr) -> tuple[float, list[Panel]]:
 
 
 @lru_cache(maxsize=64)
-def far_panels(expression: sp.Expr) -> tuple[list[sp.Expr], list[Panel]]:
-    """The powers of x that f, f′ and f″ tend to, and panels in 1/x for each over its power."""
-    function = in_mpmath((eta,), expression)
+def far_panels(expression: sp.Expr, grows: bool) -> tuple[list[sp.Expr], list[Panel]]:
+    """The powers of x that f, f′ and f″ tend to, and panels in 1/x for each over its power.
+
+    If the expression `grows`, f is that over exp(x). A second exponential may then be slow to fall behind, as in a
+    narrow square well, so the panels may go further.
+    """
+    function = in_mpmath((eta,), expression * sp.exp(-eta) if grows else expression)
 
     def sample(inverse: Any) -> list[Any]:
         values = derivatives(function, 1 / inverse)
@@ -86,11 +90,11 @@ def far_panels(expression: sp.Expr) -> tuple[list[sp.Expr], list[Panel]]:
         if not all(abs(slope) < 30 for slope in slopes):
             raise ArithmeticError("the function does not tend to a power")
         powers = [sp.Rational(round(12 * slope), 12) for slope in slopes]
-        return powers, _panels(sample, 0.0, 1 / JOIN)
+        return powers, _panels(sample, 0.0, 1 / JOIN, _MOST_HALVINGS * (2 if grows else 1))
 
 
 def growth_rate(expression: sp.Expr) -> sp.Expr:
-    """The fraction a, for a function that grows as exp(aη) times a power."""
+    """The a, for a function that grows as exp(aη) times a power."""
     function = in_mpmath((eta,), sp.log(expression))
     with mp.workdps(DIGITS):
         # Over two doublings, the power's share of the logarithm rises equally, and drops out.
@@ -98,4 +102,7 @@ def growth_rate(expression: sp.Expr) -> sp.Expr:
         rate = float((third - 2 * second + first) / 10**6)
     if not 1e-6 < rate < 1e3:
         raise ArithmeticError("the function does not grow exponentially")
-    return sp.Rational(rate).limit_denominator(10**4)
+    # It is usually one of the formula's own, which need not be a simple fraction.
+    named = (abs(node.args[-1].diff(eta)) for node in sp.ordered(expression.atoms(sp.Function)))
+    near = (each for each in named if each.is_number and abs(float(each) - rate) < 1e-9 * rate)
+    return next(near, sp.Rational(rate).limit_denominator(10**4))

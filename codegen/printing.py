@@ -24,6 +24,12 @@ _CHOICE = {"numpy": "np.where({test}, {then}, {otherwise})"}
 _EXTREMES = {"numpy": {"Min": "np.minimum", "Max": "np.maximum"}}
 
 
+class WhereReal(sp.Function):
+    """`WhereReal(value, inside)` is NaN where the logarithm of `inside` would be, and the value elsewhere."""
+
+    nargs = 2
+
+
 class Printer(NumPyPrinter):
     """Prints float64 arithmetic, with integer powers wherever they will do."""
 
@@ -54,6 +60,10 @@ class Printer(NumPyPrinter):
         (then, condition), (otherwise, _) = choice.args
         test = f"{self._print(condition.lhs)} {condition.rel_op} {self._print(condition.rhs)}"
         return self._choice.format(test=test, then=self._print(then), otherwise=self._print(otherwise))
+
+    def _print_WhereReal(self, guarded: WhereReal) -> str:
+        value, inside = map(self._print, guarded.args)
+        return self._choice.format(test=f"{inside} < 0", then=f"{self._library}nan", otherwise=value)
 
     def _print_Float(self, number: sp.Float) -> str:
         return repr(float(number))

@@ -12,7 +12,9 @@ from languages import MOSTLY_QUICK, SUFFIXES, imported, need_backend
 
 from polystretch import AccuracyWarning, derive
 from polystretch.codegen import closed_form_module
+from polystretch.codegen.intake import closed_form
 from polystretch.codegen.patience import time_limit
+from polystretch.codegen.poles import may_have_pole
 
 eta, kappa, a, b, d = sp.symbols("eta kappa a b d")
 RATIO = sp.besseli(1, eta) / sp.besseli(0, eta)
@@ -136,6 +138,7 @@ def test_a_poor_evaluator_says_where():
         ("log(I0(eta**2))", "eta times a constant"),
         ("exp(cosh(eta))", "exponential"),
         (sp.zeta(eta**2), "zeta"),
+        (sp.log(sp.Integral(sp.exp(eta * b - a * b**2), (b, -1, 1))), "Integral.* a number for a,"),
         ([eta], "string or a SymPy"),
     ],
 )
@@ -208,3 +211,60 @@ def test_the_second_order_series_is_endless_if_stiff_and_turns_over_if_soft():
     module = evaluator(derive.efjc_asymptotic(2))
     assert module.force([module.extension(3, 25), np.inf], 25) == pytest.approx([3, np.inf], rel=1e-12)
     assert module.force(module.extension(0.1, 0.9), 0.9) == pytest.approx(0.1, rel=1e-12)
+
+
+@pytest.mark.parametrize("backend", MOSTLY_QUICK)
+@pytest.mark.parametrize(("pole", "parameters"), [("a", [10.0]), ("10", [])], ids=["composed", "switched"])
+def test_past_a_pole_the_extension_and_compliance_are_nan_like_the_free_energy(backend, pole, parameters, tmp_path):
+    need_backend(backend)
+    path = tmp_path / f"chain{SUFFIXES[backend]}"
+    path.write_text(closed_form_module(f"-2*log(1 - eta**2/{pole}**2)", backend, beyond="nan"), "utf-8")
+    module = imported(path, backend)
+    for function in (module.extension, module.compliance, module.free_energy):
+        assert np.isnan(function(np.array([10.001, -11, 1e5]), *parameters)).all()
+        assert np.isnan(function(11.0, *parameters))
+    assert float(module.extension(9.0, *parameters)) == pytest.approx(36 / 19, rel=1e-14)
+    assert float(module.force(36 / 19, *parameters)) == pytest.approx(9, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("log_z", "possible"),
+    [
+        (TWO_STATE, False),
+        ("log(sinh(a*eta)) - log(a*eta)", False),
+        ("log((eta*cosh(eta) - sinh(eta))/eta**3)", False),
+        ("log(1 + (30 - a)*eta**2)", True),
+        ("log(1 + (kappa - 1/2)*sinh(eta)**2)", True),
+        ("log((eta**2 - 25)**2 - 1e-6)", True),
+        ("log(2 - cosh(eta/1e9))", True),
+    ],
+    ids=str,
+)
+def test_only_a_logarithm_that_may_cease_to_be_real_is_guarded(log_z, possible):
+    assert may_have_pole(closed_form(log_z)) == possible
+
+
+@pytest.mark.parametrize(
+    "wall", ["3/2", *(pytest.param(wall, marks=pytest.mark.slow) for wall in ("1001/1000", "sqrt(2)", "30"))]
+)
+def test_a_square_well_may_have_its_wall_anywhere(wall):
+    wall, s = sp.S(wall), sp.Symbol("s")
+    shell = s * eta * sp.cosh(s * eta) - sp.sinh(s * eta)
+    log_z = sp.log((shell.subs(s, wall) - shell.subs(s, 1)) / eta**3)
+    module = evaluator(log_z)
+    assert module.ACCURACY == 1e-12
+    assert_matches_mpmath(module, log_z, [1e-6, 0.3, 1.4, 7, 60, 900, 2e4])
+
+
+def test_logarithms_that_are_infinite_at_zero_force_may_still_cancel_each_other():
+    assert evaluator("log(sinh(3*eta)) - log(eta)").extension(1) == pytest.approx(3 / np.tanh(3) - 1, rel=1e-14)
+
+
+@pytest.mark.parametrize("backend", MOSTLY_QUICK)
+def test_force_finds_a_root_beyond_forces_at_which_the_extension_underflows(backend, tmp_path):
+    need_backend(backend)
+    path = tmp_path / f"chain{SUFFIXES[backend]}"
+    path.write_text(closed_form_module("log(1 + exp(-d)*sinh(eta)/eta)", backend, beyond="nan"), "utf-8")
+    root = float(mp.findroot(lambda x: (1 - 1 / x) / (1 + 2 * x * mp.exp(800 - x)) - 0.5, 807))
+    found = np.array(imported(path, backend).force(np.array([0, 0.5, 1.01]), 800.0))
+    assert found == pytest.approx([0, root, np.nan], rel=1e-13, nan_ok=True)
