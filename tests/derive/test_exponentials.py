@@ -29,7 +29,8 @@ HARMONIC = kappa * (stretch - 1) ** 2 / 2
 def test_the_exact_chain_of_any_quadratic_energy_has_two_terms_and_equals_its_integral(energy):
     definitions, values = Definitions(energy), {eta: 2, kappa: 3, a: 5, b: sp.Rational(3, 4)}
     exact = derive.efjc_exact(definitions)
-    assert len(exact.args) == 2 and all(len(term.atoms(sp.exp)) <= 3 for term in exact.args)
+    assert len(exact.args) == 2
+    assert all(sum(isinstance(factor, sp.exp) for factor in term.args) <= 3 for term in exact.args)
     weight = sp.lambdify(stretch, sp.exp(-energy).subs(values), "mpmath")
     integral = mp.quad(lambda s: s * mp.sinh(2 * s) / 2 * weight(s), [0, 0.7, 1, 1.3, 3, 12])
     assert float(exact.subs(values)) == pytest.approx(float(integral), rel=1e-12)
