@@ -1,6 +1,7 @@
 """The paper's theory, at any order and for any potential."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from types import ModuleType
 
 import numpy as np
@@ -15,9 +16,14 @@ from ..models.joints import FreelyJointed, Joint
 from ..models.links import Extensible, Harmonic, Link
 from ..progress import working
 from .approximation import Approximation
-from .outposts import outposts
+from .outposts import folding_of, outposts
 from .response import Response
 from .solved import exact_response, omitted_terms, series_response
+
+
+@lru_cache(maxsize=64)
+def _outposts(joint: Joint, link: Extensible, n_links: float, order: int) -> Array:
+    return outposts(link, order, folding_of(link, omitted_terms(joint, n_links, shape_of(link), order)))
 
 
 @dataclass(frozen=True)
@@ -66,10 +72,11 @@ class Asymptotic(Approximation):
         if not isinstance(self.link, Extensible):
             return np.zeros(eta.size)
         terms = omitted_terms(self.joint, self.n_links, shape_of(self.link), self.order)(eta)[0][1]
+        grid = _outposts(self.joint, self.link, self.n_links, self.order)
         kappa = self.link.stiffness
         omitted = terms[-2:] / kappa ** (self.order + np.array([[1.0], [2.0]]))
         with np.errstate(under="ignore"):
-            return series_error(eta, np.full(eta.size, kappa), terms[0], omitted, outposts(self.link, self.order))
+            return series_error(eta, np.full(eta.size, kappa), terms[0], omitted, grid)
 
     def error(self, eta: ArrayLike) -> Values:
         """An estimate of the absolute error in `extension`: two terms left out, and the walls and other wells."""

@@ -9,7 +9,7 @@ from polystretch.codegen.tabulated import Limits
 from polystretch.generated.series_error import DOUBTFUL, series_error
 
 from ..arrays import Array
-from ..curves.outposts import outposts
+from ..curves.outposts import folding_of, outposts
 from ..curves.response import Response, Table
 from ..models.links import Extensible
 
@@ -38,7 +38,7 @@ def series_limits(table: Table, further: Response, link: Extensible, low: float,
     eta = np.maximum(forces, forces[1] / 100)
     terms = further(eta)[0][1]
     order = len(terms) - 3
-    grid = outposts(link, order)
+    grid = outposts(link, order, folding_of(link, further, low))
 
     def doubted(kappa: float) -> Any:
         weighted = terms * kappa ** -np.arange(order + 3.0)[:, None]

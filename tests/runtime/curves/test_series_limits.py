@@ -34,6 +34,49 @@ def test_error_sees_what_no_term_does(link, eta):
     assert actual / 2 < series.error(eta) < 50 * actual
 
 
+def walled(kappa, below, above):
+    """A harmonic link with walls this many standard deviations from its minimum."""
+    low, high = 1 - below / kappa**0.5 if below else 0, 1 + above / kappa**0.5 if above else None
+    return ps.CustomLink(f"{kappa / 2}*(stretch - 1)**2", high, low)
+
+
+def test_a_series_warns_beside_a_wall_and_so_does_its_module(tmp_path):
+    link = ps.CustomLink("10*(stretch - 1)**2", min_stretch=0.99)
+    series, exact = ps.Chain(FJC, link).asymptotic(2), 0.45335  # by mpmath
+    module = load(ps.generate(FJC, tmp_path / "m.py", order=2, max_force=10, link=link))
+    for (value, warned), error in [
+        (quietly(series.extension, 1), series.error(1)),
+        (quietly(module.extension, 1, 20), module.error(1, 20)),
+    ]:
+        assert warned and exact - value < error < 3 * (exact - value)
+
+
+@pytest.mark.parametrize("kappa", [20, 200, 20_000])
+@pytest.mark.parametrize("walls", [(0.1, None), (None, 0.1), (2, None), (None, 2), (0.1, 0.1), (0.1, 0.7), (2, 1)])
+def test_the_error_of_a_wall_errs_on_the_high_side(kappa, walls):
+    link = walled(kappa, *walls)
+    eta = np.array([0.03, 0.2, 0.5, 1]) * min(kappa**0.5, link.max_force)
+    for joint in (FJC, FRC, ps.FreelyRotating(2.8)):
+        chain = ps.Chain(joint, link, 4, tolerance=1e-6)
+        series = chain.asymptotic(2)
+        assert (abs(quietly(series.extension, eta)[0] - chain.extension(eta)) < series.error(eta)).all()
+
+
+def test_the_error_of_a_wall_in_the_energy_errs_on_the_high_side():
+    chain = ps.Chain(FJC, ps.CustomLink("100*(stretch - 1)**2 + 1e6*max(0, 0.99 - stretch)**2"))
+    series, eta = chain.asymptotic(2), np.array([0.1, 3, 30])
+    assert (abs(quietly(series.extension, eta)[0] - chain.extension(eta)) < series.error(eta)).all()
+
+
+@pytest.mark.parametrize(
+    ("kappa", "walls"), [(200, (1.5, 1.5)), (2000, (0.3, 0.3)), (200, (2, None)), (2e4, (None, 1))]
+)
+def test_walls_that_matter_little_draw_no_warning(kappa, walls):
+    chain, eta = ps.Chain(FJC, walled(kappa, *walls)), np.array([0.1, 1, 3])
+    value, warned = quietly(chain.asymptotic(2).extension, eta)
+    assert not warned and value == pytest.approx(chain.extension(eta), rel=0.02)
+
+
 def test_error_does_not_vanish_where_the_next_term_does():
     chain, eta = ps.Chain(FJC, ps.Harmonic(60)), np.linspace(0.05, 12, 90)
     for order in (1, 2, 3):
