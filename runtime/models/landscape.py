@@ -15,7 +15,8 @@ import numpy as np
 import sympy as sp
 
 from ..arrays import Array
-from .taylor import derivatives, expander, switches, without_underflow
+from .removable import without_zero_over_zero
+from .taylor import NearZero, derivatives, expander, switches, without_underflow
 
 MAX_LANDMARKS = 200
 FARTHEST = 1e6
@@ -77,7 +78,7 @@ def _arguments(energy: sp.Expr) -> list[sp.Expr]:
             found.append(sp.sin(2 * node.args[0]))
         elif isinstance(node, sp.asin | sp.acos):
             found.append(1 - node.args[0] ** 2)
-        elif node.is_Function or (node.is_Pow and node.exp not in (2, 3, 4)):
+        elif (node.is_Function and not isinstance(node, NearZero)) or (node.is_Pow and node.exp not in (2, 3, 4)):
             found += node.args
     return [argument for argument in dict.fromkeys(found) if not argument.is_number]
 
@@ -124,8 +125,13 @@ def _pole(energy: sp.Expr, at: float, side: int) -> int:
 
 
 def _check_bounded(energy: sp.Expr, at: float, side: int) -> None:
-    if at < math.inf and _pole(energy, at, side) == -1:
-        raise ValueError(f"falls without limit at the stretch {at:.6g}; leave that out with min_stretch or max_stretch")
+    if at == math.inf or _pole(energy, at, side) != -1:
+        return
+    advice = "leave that out with min_stretch or max_stretch"
+    # A term p ln λ leaves the weight λ^(2 − p). Up to p = 2, no more than about ε of it lies below a stretch ε.
+    if at == 0 and _NEAR * _derivative(energy, 1, np.array(_NEAR)) < 2.001:
+        advice = "the Jacobian keeps the weight finite there, so give min_stretch=1e-10, which loses next to nothing"
+    raise ValueError(f"falls without limit at the stretch {at:.6g}; {advice}")
 
 
 def _real_range(energy: sp.Expr, grid: Array, marks: Array, low: float, high: float) -> tuple[float, float]:
@@ -300,6 +306,7 @@ def landscape(energy: sp.Expr, min_stretch: float, max_stretch: float | None) ->
     varying = sp.Add(*(term for term in sp.Add.make_args(energy) if not term.is_number))
     try:
         with np.errstate(all="ignore"):
-            return _landscape(without_underflow(varying), min_stretch, max_stretch or math.inf)
+            stable = without_zero_over_zero(without_underflow(varying))
+            return _landscape(stable, min_stretch, max_stretch or math.inf)
     except ValueError as error:
         raise ValueError(f"the link energy {energy!s:.200} {error}") from None

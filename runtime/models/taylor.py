@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.polynomial.polynomial import polyval
 
 from ..arrays import Array
 
@@ -18,8 +19,27 @@ class LogSumExp(sp.Function):
     """ln Σ exp(argument). The energy of a link with two states would underflow as it is written."""
 
 
+class NearZero(sp.Function):
+    """A formula, the stretch below which its series about zero is taken instead, and that series' coefficients."""
+
+
+def _cosh_apart(node: sp.Expr) -> sp.Expr:
+    """A logarithm with each factor sinh as cosh × tanh, and the cosh, which would overflow, in a term of its own."""
+    terms, inside = [], []
+    for factor in sp.Mul.make_args(node.args[0]):
+        base, power = factor.as_base_exp()
+        if isinstance(base, sp.sinh) and power.is_number:
+            terms.append(power * sp.log(sp.cosh(base.args[0])))
+            factor = sp.tanh(base.args[0]) ** power
+        inside.append(factor)
+    return sp.Add(*terms, sp.log(sp.Mul(*inside))) if terms else node
+
+
 def without_underflow(expression: sp.Expr) -> sp.Expr:
     """The expression, with each logarithm of a sum of exponentials as a `LogSumExp`."""
+
+    def is_logarithm(node: sp.Expr) -> bool:
+        return isinstance(node, sp.log) and not node.is_number
 
     def exponent(term: sp.Expr) -> sp.Expr | None:
         factors = sp.Mul.make_args(term)
@@ -35,17 +55,17 @@ def without_underflow(expression: sp.Expr) -> sp.Expr:
         exponents = [exponent(scale * term) for term in sp.Add.make_args(inside)]
         return node if None in exponents or len(exponents) < 2 else LogSumExp(*exponents)
 
-    return expression.replace(lambda node: isinstance(node, sp.log) and not node.is_number, rewritten)
+    return expression.replace(is_logarithm, _cosh_apart).replace(is_logarithm, rewritten)
 
 
 def in_elementary_functions(expression: sp.Expr) -> sp.Expr:
-    """Each `LogSumExp` written out, about its greatest term."""
+    """Each `LogSumExp` written out, about its greatest term, and each `NearZero` as its formula."""
 
     def shifted(*exponents: sp.Expr) -> sp.Expr:
         greatest = sp.Max(*exponents, evaluate=False)
         return greatest + sp.log(sp.Add(*(sp.exp(each - greatest) for each in exponents)))
 
-    return expression.replace(LogSumExp, shifted)
+    return expression.replace(NearZero, lambda formula, *_: formula).replace(LogSumExp, shifted)
 
 
 def switches(node: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -113,6 +133,17 @@ def _negative(series: Series) -> Series:
     return [-coefficient for coefficient in series]
 
 
+def _near_zero(node: NearZero, points: Array, as_written: Series) -> Series:
+    reach, *terms = map(_constant, node.args[1:])
+    if not (near := np.abs(points) < reach).any():
+        return as_written
+    found, polynomial = [], np.array(terms)
+    for order, coefficient in enumerate(as_written, start=1):
+        found.append(np.where(near, polyval(points, polynomial), coefficient))
+        polynomial = polynomial[1:] * np.arange(1, polynomial.size) / order
+    return found
+
+
 @lru_cache(maxsize=4096)
 def _constant(node: sp.Expr) -> np.float64 | None:
     if not node.is_number:
@@ -134,6 +165,8 @@ def expander(points: Array, count: int) -> Callable[[sp.Expr], Array]:
             return [points, np.float64(1), *zeros][:count]
         if node.is_Mul and (factor := _constant(node.args[0])) is not None:
             return [factor * each for each in reduce(_product, map(series, node.args[1:]))]
+        if isinstance(node, NearZero):
+            return _near_zero(node, points, series(node.args[0]))
         parts = [series(argument) for argument in node.args]
         if node.is_Add or node.is_Mul:
             return reduce(_sum if node.is_Add else _product, parts)

@@ -113,6 +113,53 @@ def test_a_periodic_energy_and_one_between_poles_keep_the_well_at_one(energy, sp
     assert (*link.stretch_range, link.max_force, link.rest_stretch) == pytest.approx((*span, max_force, 1), rel=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("energy", "stiffness"),
+    [
+        ("10*log(sinh(stretch)/stretch)", 10 / 3),
+        ("10*(log(sinh(stretch)) - log(stretch))", 10 / 3),
+        ("10*(stretch/tanh(stretch) + log(stretch/sinh(stretch)))", 10 / 3),
+        ("10*(stretch/tanh(stretch) - 1)", 20 / 3),
+        ("30*(cosh(stretch) - 1)/stretch**2", 5 / 2),
+        ("-9*log(1 + stretch**2)/stretch**2", 9),
+        ("10*stretch/(1 - exp(-stretch))", 5 / 3),
+    ],
+)
+def test_zero_over_zero_at_rest_makes_no_false_wells(energy, stiffness):
+    link = ps.CustomLink(energy)
+    assert link.wells == (0,) and link.stiffness == pytest.approx(stiffness, rel=1e-13)
+    formula = sp.lambdify(list(link.energy.free_symbols), link.energy, "mpmath")
+    with mp.workdps(40):
+        edges = np.linspace(0, min(link.stretch_limit, 12), 13)
+        expected = freely_jointed(np.vectorize(lambda s: float(formula(mp.mpf(s)))), edges, 1)[2]
+    assert ps.Chain(FJC, link).extension(1) == pytest.approx(expected, rel=1e-10)
+
+
+def test_the_logarithm_of_sinh_does_not_overflow_into_a_wall():
+    assert ps.CustomLink("10*log(sinh(stretch)/stretch)").max_force == pytest.approx(10, rel=1e-5)
+
+
+@pytest.mark.parametrize("energy", ["10*sinh(stretch)/stretch - {}", "(10*sinh(stretch) - stretch*{})/stretch"])
+def test_a_narrow_well_beside_zero_over_zero_is_found(energy):
+    link = ps.CustomLink(energy.format("30*exp(-1e8*(stretch - 0.01)**2)"))
+    assert link.wells == pytest.approx((0, 0.01))
+
+
+@pytest.mark.parametrize(("stiffness", "rest"), [(100, 1), (3, 0)])
+def test_a_link_that_cancels_the_jacobian_is_told_a_way_that_works(stiffness, rest):
+    energy = f"{stiffness / 2}*(stretch - {rest})**2 + 2*log(stretch)"
+    with pytest.raises(ValueError, match="give min_stretch=1e-10"):
+        ps.CustomLink(energy)
+    edges = np.linspace(0, 8, 80)
+    expected = freely_jointed(lambda s: stiffness / 2 * (s - rest) ** 2 + 2 * np.log(s), edges, 1)[2]
+    assert ps.Chain(FJC, ps.CustomLink(energy, min_stretch=1e-10)).extension(1) == pytest.approx(expected, rel=2e-10)
+
+
+def test_a_weight_that_diverges_is_not_called_finite():
+    with pytest.raises(ValueError, match="leave that out"):
+        ps.CustomLink("5*(stretch - 1)**2 + 3*log(stretch)")
+
+
 def test_a_barrier_under_compression_does_not_end_the_range():
     link = ps.CustomLink("100*(1 - exp(1 - stretch))**2 + 50*exp(-4000*(stretch - 0.3)**2)")
     assert (link.stretch_limit, link.max_force) == pytest.approx((1 + math.log(2), 50))
