@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from polystretch.generated import legendre
 
 from ..arrays import Array, Values, like, real_array
+from ..exact.torsional.resolution import LEAKY_FORCE
 from ..models.joints import Joint
 from ..models.links import Extensible, Link
 from ..progress import working
@@ -24,13 +25,24 @@ _CLOSED_FORM_ERROR = 1e-14
 _FORCE_ERROR = 1e-6
 
 
+def _cause(subject: object, eta: float, error: float) -> str:
+    found = f"its grids leave a relative error of about {error:.0e}" if error < 1 else "no two of its grids agree"
+    if isinstance(subject, Curve) and subject.joint.has_torsion and eta > LEAKY_FORCE:
+        return (
+            f"{found}. The usual cause is a force that favours conformations which the torsions all but forbid, so "
+            "that rounding in their weight outgrows the allowed ones; a lower force or a lower barrier avoids it"
+        )
+    return found
+
+
 def report_errors(errors: Array, tolerance: Array, eta: Array, subject: object) -> None:
     """Warn of, or refuse, values whose estimated error is above the tolerance."""
     if (errors <= tolerance).all():
         return
     worst = np.argmax(np.nan_to_num(errors / tolerance, nan=np.inf))
     if not errors[worst] < max(_USELESS, 10 * tolerance[worst]):
-        raise ValueError(f"the solver does not converge at the force {eta[worst]:.6g} for {subject}")
+        cause = _cause(subject, eta[worst], errors[worst])
+        raise ValueError(f"the solver does not converge at the force {eta[worst]:.6g} for {subject}: {cause}")
     warn(
         f"at the force {eta[worst]:.6g} the solver reached a relative error of about {errors[worst]:.0e}, "
         f"not its tolerance of {tolerance[worst]:.0e}, for {subject}"

@@ -20,7 +20,7 @@ _WHOLE_FADE = 12  # widths: four above the middle of the fade, and eight below
 # Rounding lets a chain into every direction, and does so alike on every grid. Against enumeration, it acts as an even
 # leak of up to this share of the mean, for each azimuthal order that the torsion keeps.
 _LEAK = 3e-15
-_LEAKY_FORCE = 10.0  # below this, no direction gains enough to matter, and the leak itself would show in ln Z
+LEAKY_FORCE = 10.0  # below this, no direction gains enough to matter, and the leak itself would show in ln Z
 
 
 def faded(size: int, fade: float, fades_to_the_top: float, orders: int, force: float, level: int) -> Array:
@@ -31,7 +31,7 @@ def faded(size: int, fade: float, fades_to_the_top: float, orders: int, force: f
     from grid to grid. And every second grid leaks as much again: it disagrees wherever rounding matters.
     """
     taper = ndtr((size - np.arange(size)) / fade - fades_to_the_top)
-    taper[0] += _LEAK * min(orders, size) * (level % 2) * (force > _LEAKY_FORCE)
+    taper[0] += _LEAK * min(orders, size) * (level % 2) * (force > LEAKY_FORCE)
     return taper
 
 

@@ -49,3 +49,17 @@ def test_a_hindered_chain_that_shuns_trans_is_right_or_says_not(degrees, barrier
             return
     claimed = float(re.search(r"about (\S+),", str(caught[0].message))[1]) if caught else tolerance
     assert found == pytest.approx(expected, rel=claimed)
+
+
+@pytest.mark.parametrize(("barrier", "eta"), [(20, 40), (22.8, 40.03)])
+def test_two_grids_that_agree_by_chance_are_checked_by_a_third(barrier, eta):
+    expected = rigid_extension(*hindered_conformations(1.1868, lambda phi: barrier * (1 + np.cos(phi)), 3, 480), eta)
+    chain = ps.Chain(ps.HinderedRotation(1.1868, f"{barrier}*(1 + cos(phi))"), n_links=3, tolerance=1e-2)
+    with pytest.warns(ps.AccuracyWarning) as caught:
+        found = chain.extension(eta)
+    assert found == pytest.approx(expected, rel=float(re.search(r"about (\S+),", str(caught[0].message))[1]))
+
+
+def test_a_refusal_names_the_forbidden_conformations():
+    with pytest.raises(ValueError, match=r"does not converge.*torsions all but forbid"):
+        ps.Chain(ps.HinderedRotation(1.1868, "20*(1 + cos(phi))"), n_links=3, tolerance=1e-3).extension(40)
