@@ -184,9 +184,10 @@ def problems(data: Recording, misfit: Misfit, in_branches: bool, kept: Array) ->
         gaps = np.zeros(x.size)
         gaps[data.kept] = kept / misfit.weights
         found += _of_jumps(x[run], f[run], gaps[run], in_branches)
-    if not in_branches:
-        departure = _systematic(residuals[run])[0] / scale
-        found += _of_plateau(x[run], f[run], departure) if not any("--branches" in each for each in found) else ()
+    if not in_branches or misfit.model.branches == 1:
+        rising = run[labels[run] == 0]
+        departure = _systematic(residuals[rising])[0] / scale
+        found += _of_plateau(x[rising], f[rising], departure) if not any("--branches" in n for n in found) else ()
     if in_force and not found and misfit.model.branches == 1:
         pull = data.kept & (labels == 0)
         found += _of_contact(x[pull], f[pull], residuals[pull], len(misfit.model.free))

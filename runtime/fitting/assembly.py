@@ -94,7 +94,8 @@ def assemble(
         )
         if parts:
             rising = parts.ruptures[label]
-            rupture = None if rising is None else features.peak_force(points[1, rising]) - values["force_offset"]
+            peak = None if rising is None else features.peak_force(points[1, rising], clamped=not misfit.in_force)
+            rupture = None if peak is None else peak - values["force_offset"]
             gain = estimates.derived(partial(_gain, name, model.length_names[label - 1]), "nm") if label else None
             result = dataclasses.replace(result, branch=label + 1, rupture_force=rupture, contour_gain=gain)
         results.append(result)

@@ -7,14 +7,16 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Array, Indices
-from . import features, jumps
-from .selection import Recording
+from . import features, jumps, limits
+from .selection import Choices, Recording
 
 BASELINE = -1  # the branch of the points that follow the last rupture
 MOST_BRANCHES = 60
 _FEWEST_IN_BRANCH = 6
 # A peak this near the surface, in nm and as a share of the last rupture's distance, is the tip's own adhesion.
 _ADHESION_REACH, _ADHESION_SHARE = 20.0, 0.1
+_LATE_START = 0.1  # of the range of extension: a sawtooth that starts further out may have lost its zero
+_RISES_AGAIN = 0.25  # of the range of force: more than a baseline drifts
 _DWARFED = 4.0  # a part that ends in a drop is judged flat against at most this many times its own height
 
 
@@ -96,3 +98,27 @@ def split(data: Recording, with_baseline: bool, clamped: bool) -> Branches:
     data.leave_out(near, "in adhesion peaks at the surface")
     data.leave_out(~used, "on no rising branch")
     return Branches(labels, [parts[n] if n < len(falls) else None for n in rising])
+
+
+def _ends_on_a_foot(data: Recording, run: Indices) -> bool:
+    """Whether the force rises again past the last point that is kept, so that what looks like a baseline is none."""
+    force, kept = features.smoothed(data.force[run], 5), np.flatnonzero(data.kept[run])
+    return bool(kept.size and force[kept[-1] :].max() - force[kept[-1]] > _RISES_AGAIN * np.ptp(force[kept]))
+
+
+def narrow(data: Recording, choices: Choices, in_branches: bool) -> tuple[Branches | None, list[limits.Cut]]:
+    """Apply the limits. Branches, their ruptures and the baseline are found before any force is cut off."""
+    if not in_branches:
+        return None, limits.apply(data, choices.limits, choices.measured)
+    on_force = {name: limit for name, limit in choices.limits.items() if name.endswith("force")}
+    uncut, clamped = data.kept_runs(), choices.measured == "extension"
+    cuts = limits.apply(data, {n: v for n, v in choices.limits.items() if n not in on_force}, choices.measured)
+    no_baseline = clamped or choices.force_offset is not None or any(_ends_on_a_foot(data, run) for run in uncut)
+    parts = split(data, with_baseline=not no_baseline, clamped=clamped)
+    if data.offset_is_open and data.extension.min() > _LATE_START * np.ptp(data.extension):
+        data.notes.append(
+            f"the extensions start at {data.extension.min():.3g} nm and show no surface, so their own zero is taken "
+            "for the chain's anchor; if it is not, give --extension-offset, or let it be fit"
+        )
+    cuts += limits.apply(data, on_force, choices.measured, spared=parts.labels == BASELINE)
+    return parts.remaining(data), cuts

@@ -206,12 +206,13 @@ def _located(extension: Array, force: Array, start: int, stop: int, width: int) 
     return Drop(int(peak), int(end), float(extension[peak]), float(force[peak]))
 
 
-def peak_force(force: Array) -> float:
+def peak_force(force: Array, clamped: bool) -> float:
     """The top of a rising part, with its noise smoothed out as far as its points allow."""
     from scipy.signal import savgol_filter  # slow to import, and only a fit needs it
 
     window = min(force.size // 8, _PEAK_POINTS) | 1
-    return float(np.max(savgol_filter(force, window, 2) if window > 3 else force))
+    peak = float(np.max(savgol_filter(force, window, 2) if window > 3 else force))
+    return min(peak, float(force.max())) if clamped else peak  # a parabola overshoots a clamp's steps
 
 
 def is_flat(extension: Array, force: Array, scale: float) -> bool:

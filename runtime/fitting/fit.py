@@ -15,12 +15,12 @@ from ..models.links import Extensible, Harmonic, Link, Rigid
 from ..trust import warn
 from . import adequacy, limits, setting
 from .assembly import assemble
-from .branches import BASELINE, Branches, split
+from .branches import BASELINE, narrow
 from .features import Mask
 from .misfit import Misfit
 from .model import DRIFT, UNITS, Model, length_names
 from .search import optimise
-from .selection import Choices, Recording, select
+from .selection import Choices, select
 from .solves import default_tolerance
 from .units import ROOM_TEMPERATURE, magnitude, positive_magnitude, thermal_energy
 
@@ -32,7 +32,6 @@ MODELS: dict[str, tuple[Joint, list[str]]] = {
 }
 MOST_POINTS = 10**7
 _FEWEST_FOR_DRIFT = 20  # points of baseline; fewer show its level alone
-_LATE_START = 0.1  # of the range of extension: a sawtooth that starts further out may have lost its zero
 _FROZEN = 150.0  # K: a lower temperature was most likely meant in Celsius
 
 
@@ -69,23 +68,6 @@ def _choices(
         measured,
         sizes,
     )
-
-
-def _narrow(data: Recording, choices: Choices, in_branches: bool) -> tuple[Branches | None, list[limits.Cut]]:
-    """Apply the limits. Branches, their ruptures and the baseline are found before any force is cut off."""
-    if not in_branches:
-        return None, limits.apply(data, choices.limits, choices.measured)
-    on_force = {name: limit for name, limit in choices.limits.items() if name.endswith("force")}
-    cuts = limits.apply(data, {n: v for n, v in choices.limits.items() if n not in on_force}, choices.measured)
-    clamped = choices.measured == "extension"
-    parts = split(data, with_baseline=not clamped and choices.force_offset is None, clamped=clamped)
-    if data.offset_is_open and data.extension.min() > _LATE_START * np.ptp(data.extension):
-        data.notes.append(
-            f"the extensions start at {data.extension.min():.3g} nm and show no surface, so their own zero is taken "
-            "for the chain's anchor; if it is not, give --extension-offset, or let it be fit"
-        )
-    cuts += limits.apply(data, on_force, choices.measured, spared=parts.labels == BASELINE)
-    return parts.remaining(data), cuts
 
 
 def _first_offset(x: Array, contour_length: float | None) -> float:
@@ -190,7 +172,7 @@ def fit(
         data.notes.append(f"the temperature is {temperature:g} K; for degrees Celsius, write {temperature:g}C")
     if not whole.all():
         data.notes.insert(0, f"{(~whole).sum()} of the points held a NaN or were masked, and were left out")
-    parts, cuts = _narrow(data, choices, branches)
+    parts, cuts = narrow(data, choices, branches)
     count = len(parts.ruptures) if parts else 1
 
     unknown = [name for name in names if name not in fixed] + length_names(count)[1:]

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from polystretch.generated import fjc_rigid
 
@@ -16,7 +17,8 @@ from .features import Drop, drops
 _LEAST_JUMP = 0.02  # of the range of extension
 # A step counts from this many standard deviations of one point, or else from this many of one side's mean.
 _SIGMAS, _SIGMAS_OF_MEAN = 6.0, 14.0
-_WIDEST = 50  # points on either side
+_FEWEST, _WIDEST = 4, 50  # points on either side
+_GRADUAL = 1.02  # the force after a transition over that before it
 # In the greatest force. Free joints that bend at these add up to nearly any chain's curve.
 _KNEES = np.geomspace(1e-3, 0.1, 5)[:, None]
 
@@ -34,7 +36,7 @@ def _step(sides: tuple[Array, Array]) -> float:
 
 def _by_chance(side: Array, width: int) -> float:
     """The step that noise like this could show between the levels of `width` points."""
-    if side.size < 4:
+    if side.size < _FEWEST:
         return math.inf
     order = np.arange(side.size)
     noise = side - np.polyval(np.polyfit(order, side, 1), order)
@@ -43,17 +45,33 @@ def _by_chance(side: Array, width: int) -> float:
     return math.sqrt(noise @ noise / (side.size - 2)) * min(_SIGMAS, _SIGMAS_OF_MEAN / math.sqrt(independent))
 
 
+def _abrupt(found: list[Drop], force: Array) -> list[Drop]:
+    """Without those that the force draws out, as it does overstretching, and the lesser ones in their tails."""
+    slow = [each for each in found if each.end - each.peak > 3 and force[each.end] > _GRADUAL * force[each.peak]]
+    return [each for each in found if not any(2 * s.peak - s.end <= each.peak <= 2 * s.end - s.peak for s in slow)]
+
+
+def _force_steps(extension: Array, force: Array) -> list[Drop]:
+    """Where a clamp moves to its next force. A poor fit's gaps step there, which is no noise."""
+    changes = np.abs(np.diff(force))
+    places = np.flatnonzero(changes > 8 * median_filter(changes, 9, mode="nearest"))
+    return [Drop(n, n + 1, extension[n], force[n]) for n in places.tolist()]
+
+
 def in_residuals(extension: Array, force: Array, gaps: Array) -> list[Drop]:
     """Where the extension's `gaps` from a smooth curve step up."""
     width = int(np.clip(gaps.size // 20, 3, _WIDEST))
-
-    sudden = {drop: _step(_sides(gaps, drop, 3)) for drop in drops(extension, -gaps)}
+    sudden = {drop: _step(_sides(gaps, drop, 3)) for drop in _abrupt(drops(extension, -gaps), force)}
+    levels = _force_steps(extension, force) if sudden else []
 
     def stands_out(drop: Drop) -> bool:
         """Against the noise on its noisier side, since a bead wanders far more under one force than the next."""
-        alike = [each for each, size in sudden.items() if size > sudden[drop] / 2]
-        noise = (_by_chance(side, width) for side in _sides(gaps, drop, max(width, 8), alike))
-        return max(_LEAST_JUMP * np.ptp(extension), *noise) < _step(_sides(gaps, drop, width, alike)) < 2 * sudden[drop]
+        others = [each for each, size in sudden.items() if size > sudden[drop] / 2]
+        if min(map(len, _sides(gaps, drop, _FEWEST, others + levels))) == _FEWEST:
+            others += levels
+        noise = (_by_chance(side, width) for side in _sides(gaps, drop, max(width, 2 * _FEWEST), others))
+        step = _step(_sides(gaps, drop, width, others))
+        return max(_LEAST_JUMP * np.ptp(extension), *noise) < step < 2 * sudden[drop]
 
     found = filter(stands_out, sudden)
     return [Drop(drop.peak, drop.end, drop.extension, float(force[drop.peak])) for drop in found]

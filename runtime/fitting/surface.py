@@ -35,14 +35,15 @@ def contact(extension: Array, force: Array, softness: float = 0.0) -> Contact | 
     near = int(np.searchsorted(np.maximum.accumulate(tip), tip.min() + _CONTACT_REACH * np.ptp(tip)))
     if not 2 <= near < force.size - 3:
         return None
-    usual = np.median(force[: 2 * near])
+    usual = np.median(force[max(2 * near - force.size, 0) : 2 * near])  # of which at most half is wall
     noise, sign = scatter(force), math.copysign(1, force[0] - usual)
     # The wall's own width says how far to look. On a long ramp, a share of the range would take in the whole pull.
     upper_half = int(np.argmax(sign * (force - usual) < abs(force[0] - usual) / 2))
     near = min(near, _WALL_WINDOW * max(upper_half, 2))
     # The wall ends near the point that sags furthest below the chord, and the level is that of the points after it.
-    knee = int(np.argmax(sign * (np.linspace(force[0], force[near], near + 1) - force[: near + 1])))
-    level = float(np.median(force[knee : knee + max(5, near // 4)]))
+    along = np.maximum.accumulate(extension[: near + 1]) if softness else np.arange(near + 1)
+    knee = int(np.argmax(sign * (np.interp(along, along[[0, -1]], force[[0, near]]) - force[: near + 1])))
+    level = float(np.median(force[knee : knee + max(5, min(near // 4, near - knee))]))
     level = float(usual) if sign * (usual - level) > 8 * noise else level  # an adhesion peak
     height = sign * (force[: near + 1] - level)
     if height[:2].min() <= 8 * noise or not (height <= 2 * noise).any():

@@ -50,3 +50,22 @@ def test_a_limit_through_a_noisy_step_does_not_choose_its_points_by_their_noise(
     noisy = chain().extension(force) + rng.normal(0, 2, force.size), force + rng.normal(0, 0.5, force.size)
     kept = quiet_fit(*noisy, residual="extension", min_force=3.8).force
     assert kept[kept < 8].mean() == pytest.approx(4, abs=0.12)  # those above the limit have a mean of 4.28
+
+
+@pytest.mark.parametrize("dwell", [10, 100])
+def test_unfoldings_within_steps_of_force_rupture_at_those_forces(dwell):
+    force = np.repeat([1, 2, 4, 7, 10, 15, 20, 30, 45, 60, 80], dwell)
+    lengths = 100 + 15 * np.searchsorted([8.5, 9.5], np.arange(force.size) / dwell)
+    extension = chain().extension(force) * lengths / 100 + np.random.default_rng(0).normal(0, 0.5, force.size)
+    *ruptured, _ = ps.fit(extension, force, residual="extension", branches=True)
+    assert [each.rupture_force for each in ruptured] == pytest.approx([45, 60], abs=0.2)
+
+
+@pytest.mark.parametrize("branches", [False, True])
+def test_overstretching_is_a_plateau_and_no_jump(branches):
+    force = np.linspace(1, 80, 800)
+    extension = chain().extension(force) * (1 + 0.7 / (1 + np.exp(65 - force)))
+    extension += np.random.default_rng(0).normal(0, 0.5, force.size)
+    found = quiet_fit(extension, force, residual="extension", branches=branches)
+    (problem,) = (found[0] if branches else found).problems
+    assert "plateau" in problem

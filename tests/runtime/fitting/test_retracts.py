@@ -80,10 +80,12 @@ def test_a_sparse_sawtooth_is_named_and_split(size):
     assert [each.contour_length.value for each in ps.fit(x, force, branches=True)] == pytest.approx(lengths, rel=0.03)
 
 
-@pytest.mark.parametrize(("stiffness", "depth"), [(20, 50), (100, 40), (10, 150)])
-def test_a_deep_push_is_contact(stiffness, depth):
+@pytest.mark.parametrize(
+    ("stiffness", "depth", "step"), [(20, 50, 0.1), (100, 40, 0.1), (10, 300, 0.1), (10, 60, 0.005)]
+)
+def test_a_deep_push_is_contact(stiffness, depth, step):
     position, force = retract(0, stiffness)
-    pushed = np.arange(-depth, position[0], 0.1)
+    pushed = np.arange(-depth, position[0], step)
     noise = np.random.default_rng(1).normal(0, 8, pushed.size)
     curve = np.append(pushed, position), np.append(stiffness * pushed + noise, force)
     assert abs(scores(ps.fit(*curve, branches=True, instrument_stiffness=stiffness))).max() < 3.5
@@ -103,3 +105,9 @@ def test_a_sawtooth_that_starts_late_with_no_surface_says_what_zero_it_takes(shi
     clear = position > 1
     first = quiet_fit((position - force / 30)[clear] + shift, force[clear], branches=True)[0]
     assert ("show no surface" in str(first)) == bool(shift)
+
+
+@pytest.mark.parametrize("limit", [58, 64, 86])
+def test_the_foot_of_a_branch_that_a_limit_cuts_is_no_baseline(limit):
+    first, *_ = ps.fit(*retract(0), branches=True, instrument_stiffness=30, max_extension=limit)
+    assert abs(first.link_length.value - 0.5) < 3.5 * first.link_length.stderr and "drifts" not in str(first)
