@@ -40,6 +40,8 @@ def refine(
         # Where convergence is only as 1/size², the finer value is still about twice the gap from the truth.
         resolution = 3 * grid_difference(previous, current, floors)
         gap = np.maximum(resolution, extrapolation)
+        if level == 1 and (gap <= target).all():  # the usual case
+            return current, gap
         stuck = (gap > 1e4 * target) & ((gap > error[pending] / 3) | (level == 1))
         wasted[pending] = np.where(stuck, wasted[pending] + 1, 0)
         # A march that stopped short says nothing against the grid before it.

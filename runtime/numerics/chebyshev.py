@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
@@ -10,6 +10,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from ..arrays import Array, Indices
 
 MOST_NOISE = 1e3  # times the error allowed
+_FEW_PANELS = 6
 _BLOCK = 2048
 _MOST_PANELS = 200  # past this, splitting is chasing noise; `excess` then says what was reached
 
@@ -59,6 +60,9 @@ class Piecewise:
                 results[:] = self._on_panel(0, points, components)
                 continue
             panels = self.panel_of(points)
+            if len(self.coefficients) <= _FEW_PANELS:
+                results[:] = self._on_few_panels(panels, points, components)
+                continue
             for panel in np.flatnonzero(np.bincount(panels)).tolist():
                 inside = np.flatnonzero(panels == panel)
                 results[:, inside] = self._on_panel(panel, points[inside], components)
@@ -75,6 +79,22 @@ class Piecewise:
         flat, rows = x.ravel(), series.reshape(-1, count)
         blocks = [rows @ polynomials(flat[start : start + _BLOCK], count) for start in range(0, flat.size, _BLOCK)]
         return np.concatenate(blocks, axis=1).reshape(*series.shape[:2], *x.shape)
+
+    @cached_property
+    def _stacked(self) -> Array:
+        """The coefficients as [component, panel, term], filled out with zeros."""
+        stacked = np.zeros(
+            (len(self.coefficients[0]), len(self.coefficients), max(c.shape[1] for c in self.coefficients))
+        )
+        for panel, series in enumerate(self.coefficients):
+            stacked[:, panel, : series.shape[1]] = series
+        return stacked
+
+    def _on_few_panels(self, panels: Indices, x: Array, components: slice | Indices) -> Array:
+        """Every panel's series is summed at every point, which costs less than sorting the points."""
+        low, high, series = self.edges[panels], self.edges[panels + 1], self._stacked[components]
+        sums = series.reshape(-1, series.shape[2]) @ polynomials((2 * x - (low + high)) / (high - low), series.shape[2])
+        return sums.reshape(len(series), -1).take(panels * x.size + np.arange(x.size), axis=1)
 
     def _on_panel(self, panel: int, x: Array, components: slice | Indices) -> Array:
         low, high = self.edges[panel : panel + 2]
