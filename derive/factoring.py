@@ -1,9 +1,9 @@
 """Keep SymPy's factoring in several variables from stalling by chance.
 
 Wang's algorithm guesses the number of factors at a few random points, at first with coordinates −1, 0 and 1 only. A
-formula of physics often splits at all of those, and SymPy may then lift false factors for hours. With its three
-points, that befell one run in twenty of an exact chain with a shifted well. More points change no result. The setting
-is the whole process's, since `simplify`, `solve` and `integrate` factor too.
+formula of physics often splits at all of those, and SymPy's three points may then send it after false factors, with no
+bound on the work. More points change no result. The setting is the whole process's, since `simplify`, `solve` and
+`integrate` factor too.
 """
 
 from sympy.polys import polyconfig

@@ -37,6 +37,10 @@ def _figure(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
+def _listed(values: list[float]) -> str:
+    return ", ".join(map(_figure, values[:12])) + ", …" * (len(values) > 12)
+
+
 def _of_drops(x: Array, f: Array) -> Iterator[str]:
     found = features.drops(x, f)
     if not found:
@@ -52,14 +56,14 @@ def _of_drops(x: Array, f: Array) -> Iterator[str]:
         start = math.ceil(x[last.end])
         yield f"the force drops after an adhesion peak at {_figure(first.extension)} nm; use --min-extension {start}"
     else:
-        where = ", ".join(_figure(drop.extension) for drop in found[:12]) + ", …" * (len(found) > 12)
+        where = _listed([drop.extension for drop in found])
         ending = ", the last a rupture followed by a baseline" * detached
         yield f"the force drops at {where} nm{ending}; fit each rising part with --branches"
 
 
 def _of_jumps(x: Array, f: Array, gaps: Array, in_branches: bool) -> Iterator[str]:
     if found := jumps.in_residuals(x, f, gaps):
-        where = ", ".join(_figure(jump.force) for jump in found[:12]) + ", …" * (len(found) > 12)
+        where = _listed([jump.force for jump in found])
         advice = "fit each part with --branches, or one" if not in_branches else "fit one part"
         yield f"the extension jumps at {where} pN, as in an unfolding; {advice} with --max-force or --min-force"
 
@@ -184,10 +188,9 @@ def problems(data: Recording, misfit: Misfit, in_branches: bool, kept: Array) ->
         gaps = np.zeros(x.size)
         gaps[data.kept] = kept / misfit.weights
         found += _of_jumps(x[run], f[run], gaps[run], in_branches)
-    if not in_branches or misfit.model.branches == 1:
+    if misfit.model.branches == 1 and not any("--branches" in each for each in found):
         rising = run[labels[run] == 0]
-        departure = _systematic(residuals[rising])[0] / scale
-        found += _of_plateau(x[rising], f[rising], departure) if not any("--branches" in n for n in found) else ()
+        found += _of_plateau(x[rising], f[rising], _systematic(residuals[rising])[0] / scale)
     if in_force and not found and misfit.model.branches == 1:
         pull = data.kept & (labels == 0)
         found += _of_contact(x[pull], f[pull], residuals[pull], len(misfit.model.free))

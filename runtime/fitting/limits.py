@@ -63,10 +63,12 @@ def apply(data: Recording, limits: dict[str, float], measured: str, spared: Mask
     """Leave out the points past each limit, but for the `spared`. Gives the limits that cut into noise."""
     cuts = []
     run = np.concatenate([np.empty(0, dtype=np.intp), *data.kept_runs()])
-    both = (data.extension, data.force) if measured == "force" else (data.force, data.extension)
-    course = _course(data, *both) if limits else both[0]
+    setting, readings = (data.extension, data.force) if measured == "force" else (data.force, data.extension)
+    if not all(name.endswith(measured) for name in limits):
+        setting = _course(data, setting, readings)
     for name, limit in limits.items():
-        values, unit = both[1] if name.endswith(measured) else course, "pN" if name.endswith("force") else "nm"
+        values = readings if name.endswith(measured) else setting
+        unit = "pN" if name.endswith("force") else "nm"
         subject = data.kept if spared is None else data.kept & ~spared
         above, before = name.startswith("max"), values[subject]
         outside = subject & (values > limit if above else values < limit)

@@ -10,7 +10,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from ..arrays import Array, Indices
 
 MOST_NOISE = 1e3  # times the error allowed
-_FEW_PANELS = 6
+_FEW_PANELS = 6  # up to this many are all summed at every point; the waste grows with their number
 _BLOCK = 2048
 _MOST_PANELS = 200  # past this, splitting is chasing noise; `excess` then says what was reached
 
